@@ -1,0 +1,80 @@
+"""The refusals and warnings of the package."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+
+class PlacementError(ValueError):
+    """The problem, as posed, has no solution. Base of every such refusal."""
+
+
+class PoleSetError(PlacementError):
+    """The poles are too few or too many, lack a conjugate, or do not suit the law."""
+
+
+class UncontrollableError(PlacementError):
+    """The request would move modes that no input reaches.
+
+    Attributes
+    ----------
+    modes : ndarray
+        The modes that cannot be moved.
+    """
+
+    def __init__(self, message: str, modes: ArrayLike = ()) -> None:
+        super().__init__(message)
+        self.modes = np.array(modes, complex)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.args[0], self.modes)
+
+
+class SingularPlantError(PlacementError):
+    """Derivative feedback was asked to move the n - rank A poles that stay at 0."""
+
+
+class PlacementWarning(UserWarning):
+    """Base of every warning of the package."""
+
+
+class AccuracyWarning(PlacementWarning):
+    """The achieved poles miss the requested ones by more than `rtol`."""
+
+
+class UnstableWarning(PlacementWarning):
+    """A pole that the caller did not choose (fixed, kept or implied) is unstable."""
+
+
+class FragilityWarning(PlacementWarning):
+    """The derivative term makes the loop unstable under any fast sensor or actuator lag."""
+
+
+def warn(message: str, category: type[PlacementWarning]) -> None:
+    """Warn at the first line of the call stack that lies outside the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("control_ext."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def show_pole(pole: complex, digits: int = 6) -> str:
+    """Write a pole as Python would read it, without the part that is mere rounding."""
+    real, imag = (0.0 if abs(x) <= 1e-14 * abs(pole) else x for x in (pole.real, pole.imag))
+    return f"{real:.{digits}g}{imag:+.{digits}g}j" if imag else f"{real:.{digits}g}"
+
+
+def show_poles(poles: Iterable[complex], most: int = 12) -> str:
+    """List poles for a message."""
+    texts = [show_pole(complex(pole)) for pole in poles]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def count(number: int, noun: str) -> str:
+    """Write "1 pole" or "3 poles"."""
+    return f"{number} {noun}{'' if number == 1 else 's'}"

@@ -1,0 +1,71 @@
+"""Dense linear algebra straight from LAPACK: at four states the usual wrappers cost most."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Array = NDArray[Any]
+
+EPS = float(np.finfo(float).eps)
+
+
+def norm(M: Array) -> float:
+    """Frobenius norm of a real matrix, safe from overflow."""
+    return float(lapack.dlange("F", M.T)) if M.size else 0.0
+
+
+def solve(M: Array, rhs: Array) -> Array:
+    """Solve a real system; raise LinAlgError if it is exactly singular."""
+    solution, info = lapack.dgesv(M, rhs)[2:]
+    if info:
+        raise np.linalg.LinAlgError("singular matrix")
+    return solution
+
+
+def least_squares(M: Array, rhs: Array) -> Array:
+    """Solve a real system of full rank: least squares if tall, least norm if wide."""
+    rows, columns = M.shape
+    if rows == columns:
+        return solve(M, rhs)
+    padded = np.zeros((max(rows, columns), rhs.shape[1]), order="F")
+    padded[:rows] = rhs
+    work = 64 * (rows + columns + rhs.shape[1])
+    solution, info = lapack.dgels(M, padded, lwork=work, overwrite_b=True)[1:]
+    if info:
+        raise np.linalg.LinAlgError("matrix without full rank")
+    return solution[:columns]
+
+
+def balancing(A: Array) -> Array | None:
+    """Powers of two d for which A d / d[:, None] is balanced; None if little would be won."""
+    scale = lapack.dgebal(A, scale=1, permute=0)[3]
+    values = scale.tolist()
+    return scale if max(values) > 4 * min(values) else None
+
+
+def balanced(A: Array) -> Array:
+    """A similar matrix whose rows and columns have like norms."""
+    return lapack.dgebal(A, scale=1, permute=0)[0]
+
+
+def equilibration(M: Array) -> tuple[Array, Array]:
+    """Row and column factors r, c for which r[:, None] M c has like entries, where it can."""
+    size = abs(M)
+    rows, columns = np.ones(len(M)), np.ones(M.shape[1])
+    for _ in range(12):
+        scaled = rows[:, None] * size * columns
+        for factors, axis in ((rows, 1), (columns, 0)):
+            largest = scaled.max(axis=axis, initial=0.0)
+            factors /= np.sqrt(np.where(largest > 0, largest, 1.0))
+    return np.exp2(np.round(np.log2(rows))), np.exp2(np.round(np.log2(columns)))
+
+
+def rank(M: Array) -> int:
+    """Numerical rank, whatever the units of the rows and the columns."""
+    if not M.any():
+        return 0
+    rows, columns = equilibration(M)
+    sigma = np.linalg.svd(rows[:, None] * M * columns, compute_uv=False)
+    return int((sigma > 16 * max(M.shape) * EPS * sigma[0]).sum())
