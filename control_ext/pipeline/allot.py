@@ -1,0 +1,124 @@
+"""Decide which of the requested poles the gain has to place, or refuse the request."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import PoleSetError, SingularPlantError, UncontrollableError, count, show_poles
+from ..numerics.dense import EPS, Array, norm
+from ..numerics.spectrum import clearly_stable, is_zero, match, pole_errors, scales
+from ..parse.poles import pair_up
+from .reduce import NO_POLES, Reduced
+from .request import Request
+
+
+class Job(NamedTuple):
+    """Place `poles`, which stand at `places` in the request, on `reduced`.
+
+    `unlisted` are the fixed modes that the request leaves out. Under derivative feedback with a
+    singular A, `singular` holds the pair from before its null space was divided out, and the rows
+    that did so.
+    """
+
+    reduced: Reduced
+    poles: Array
+    places: Array
+    unlisted: Array
+    singular: tuple[Reduced, Array] | None = None
+
+
+def allot(reduced: Reduced, request: Request) -> Job:
+    """Take out of the request the poles that the plant holds by itself."""
+    poles, fixed = request.poles, reduced.fixed
+    movable = len(reduced.A) + request.surplus
+    places = np.arange(len(poles))
+    if len(poles) == movable + len(fixed):
+        job = Job(reduced, poles, places, NO_POLES)
+        if len(fixed):
+            job = _without_fixed(job, request)
+    elif len(poles) == movable and not request.move:
+        job = Job(reduced, poles, places, fixed)
+    else:
+        raise _wrong_count(reduced, request)
+    return _for_derivative(job) if request.derivative else job
+
+
+def stuck_modes(modes: Array, request: Request, size: float) -> str:
+    """Name modes that cannot be moved, and say whether they are stable."""
+    shown = np.where(abs(modes) <= 64 * EPS * size, 0, modes)
+    bad = shown[~clearly_stable(modes, request.sampled, size)]
+    if len(modes) == 1:
+        return f"the mode {show_poles(shown)}, which is {'unstable' if len(bad) else 'stable'}"
+    verdict = f"unstable: {show_poles(bad)}" if len(bad) else "all stable"
+    return f"the modes {show_poles(shown)} ({verdict})"
+
+
+def _without_fixed(job: Job, request: Request) -> Job:
+    fixed, words = job.reduced.fixed, request.words
+    held = match(fixed, job.poles)
+    errors = pole_errors(job.poles[held], fixed, scales(job.poles)[held])
+    if errors.max() > max(request.rtol, 1e-12):
+        way_out = (
+            "Leave such modes out of move"
+            if request.move
+            else f"Keep such modes among the poles, list only the "
+            f"{count(len(job.poles) - len(fixed), 'pole')} that can be placed"
+        )
+        raise UncontrollableError(
+            f"the plant is not {words.controllable}: to within rounding, no {words.input} is "
+            f"coupled to {stuck_modes(fixed, request, norm(job.reduced.A))}. {way_out}, or change "
+            f"{words.matrix}.",
+            fixed,
+        )
+    return _without(job, held, tolerance=max(request.rtol, 1e-3))
+
+
+def _without(job: Job, held: Array, tolerance: float) -> Job:
+    """Drop some poles; one whose close conjugate goes becomes real."""
+    poles = np.delete(job.poles, held)
+    return job._replace(poles=pair_up(poles, tolerance), places=np.delete(job.places, held))
+
+
+def _wrong_count(reduced: Reduced, request: Request) -> PoleSetError:
+    given, fixed = count(len(request.poles), "pole"), len(reduced.fixed)
+    total = len(reduced.A) + fixed + request.surplus
+    if request.move:
+        return PoleSetError(
+            f"{given} given, but move picks {count(total, 'mode')} (a complex mode counts with "
+            "its conjugate). Give one new pole for each."
+        )
+    or_movable = f", or the {total - fixed} that can be moved" if fixed else ""
+    return PoleSetError(
+        f"{given} given, but the closed loop has {count(total, 'state')}. Give "
+        f"{total}{or_movable}; to replace only some of the plant's poles, name those with move=."
+    )
+
+
+def _for_derivative(job: Job) -> Job:
+    """(I + B K) F = A, so the closed loop F has the null space of A, and no other."""
+    zeros = np.flatnonzero(is_zero(job.poles))
+    split = job.reduced.null_split()
+    if split is None:
+        if len(zeros):
+            raise PoleSetError(
+                "derivative feedback cannot put a pole at 0: it would take an infinite gain, "
+                "since det(I + K B) = det A / prod(poles). Choose another pole, or use "
+                "state_place."
+            )
+        return job
+    null, moving = split
+    if len(zeros) < len(null):
+        raise SingularPlantError(
+            f"A is singular, and derivative feedback cannot move {count(len(null), 'pole')} "
+            f"(n - rank A) from 0, but the request keeps {len(zeros)} there. Request them at 0, or "
+            "feed back the state too, with pid_place or state_place."
+        )
+    job = _without(job, zeros[: len(null)], tolerance=1.0 * (len(zeros) > len(null)))
+    reduced = replace(job.reduced, quotient=True).restricted(moving)
+    if len(reduced.A) < len(moving):
+        raise SingularPlantError(
+            "A is singular, and too nearly uncontrollable beside its null space for derivative "
+            "feedback. Feed back the state too, with pid_place or state_place."
+        )
+    return job._replace(reduced=reduced, singular=(job.reduced, moving))

@@ -1,0 +1,46 @@
+"""Turn a state-feedback gain on the reduced pair into the law's gain on the caller's states."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..errors import PoleSetError
+from ..numerics.ball import BallMatrix, balls, rounded
+from ..numerics.dense import Array
+from ..numerics.derivative import derivative_gain, exact_derivative_gain, singular_derivative_gain
+from ..numerics.spectrum import is_zero
+from .allot import Job
+
+
+def convert(job: Job, K: Array, derivative: bool) -> Array:
+    """Convert a gain that is given in doubles."""
+    reduced = job.reduced
+    if job.singular:
+        whole, moving = job.singular
+        try:
+            return whole.lift(singular_derivative_gain(whole.A, whole.B, K @ moving, moving))
+        except np.linalg.LinAlgError as error:
+            if not is_zero(job.poles).any():
+                raise
+            raise PoleSetError(
+                "derivative feedback keeps the rank of A, which this many poles at 0 would lower. "
+                f"Request only {len(whole.A) - len(moving)} there (n - rank A)."
+            ) from error
+    if derivative and K.size:
+        K = derivative_gain(reduced.A, reduced.B, K)
+    return reduced.lift(K)
+
+
+def convert_exact(
+    job: Job, formula: Callable[[BallMatrix, BallMatrix], BallMatrix], derivative: bool
+) -> Array:
+    """Convert a gain that is given as a formula in A and B, and round only then."""
+    reduced = job.reduced
+    regular = derivative and not job.singular
+
+    def gain() -> list[BallMatrix]:
+        A, B = balls(reduced.A), balls(reduced.B)
+        K = formula(A, B)
+        return [exact_derivative_gain(A, B, K) if regular else K]
+
+    return convert(job, rounded(gain, len(reduced.A))[0], derivative and not regular)

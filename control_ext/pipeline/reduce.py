@@ -1,0 +1,131 @@
+"""Reduce a pair to the part on which poles are placed: balanced, movable and controllable."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import hypot
+
+import numpy as np
+
+from ..errors import PlacementError
+from ..numerics.dense import EPS, Array, balancing, norm
+from ..numerics.modes import reached_states, split_hidden, split_kept, split_null
+from ..numerics.progress import advance
+from ..numerics.staircase import Staircase, staircase
+
+NO_POLES = np.zeros(0, complex)
+
+
+@dataclass
+class Reduced:
+    """The controllable pair (A, B) of a `source` pair, in the coordinates `rows` (x / `scale`).
+
+    `scale` holds powers of two and `rows` are orthonormal; None is the identity. Where the rows
+    only pick states, the pair is exact, and so is a gain that is lifted back.
+    """
+
+    source: tuple[Array, Array]
+    A: Array
+    B: Array
+    form: Staircase
+    scale: Array | None
+    rows: Array | None
+    # Size of a rounding error in A and in each column of B.
+    noise: tuple[float, list[float]]
+    fixed: Array
+    kept: Array
+    # Whether modes with their eigenvectors were divided out, not only unreachable ones cut off.
+    quotient: bool = False
+
+    def lift(self, K: Array) -> Array:
+        """A gain on the caller's states."""
+        if self.rows is not None:
+            K = K @ self.rows
+        return K if self.scale is None else K / self.scale
+
+    @property
+    def units(self) -> Array:
+        """Like sizes of the caller's states."""
+        return np.ones(len(self.source[0])) if self.scale is None else self.scale
+
+    def basis(self) -> Array:
+        """The reduced unit vectors in the caller's coordinates."""
+        T = np.eye(len(self.A)) if self.rows is None else self.rows.T
+        return T if self.scale is None else self.scale[:, None] * T
+
+    def metric(self) -> Array | None:
+        """M for which ||M v|| is the caller's length of a staircase vector; None if M = I serves."""
+        if self.scale is None:
+            return None
+        if self.rows is None:
+            return self.scale[:, None] * self.form.Q
+        if self.quotient:
+            return np.linalg.inv(np.linalg.qr(self.lift(self.form.Q.T).T, mode="r").T)
+        return np.linalg.qr(self.basis() @ self.form.Q, mode="r")
+
+    def restricted(self, rows: Array, dropped: Array | None = None) -> "Reduced":
+        """The pair along some orthonormal rows; the modes along the `dropped` ones are fixed."""
+        A, B = rows @ self.A @ rows.T, rows @ self.B
+        part = replace(self, A=A, B=B, form=_staircase(A, B, self.noise), rows=self._then(rows))
+        if dropped is not None:
+            part.fixed = np.append(part.fixed, np.linalg.eigvals(dropped @ self.A @ dropped.T))
+        return part.controllable()
+
+    def controllable(self) -> "Reduced":
+        """The part that the staircase reaches."""
+        size, (A, B, Q, indices) = self.form.size, self.form
+        if size == len(self.A):
+            return self
+        fixed = np.append(self.fixed, np.linalg.eigvals(A[size:, size:]))
+        A, B = A[:size, :size], B[:size]
+        form = Staircase(A, B, np.eye(size), indices)
+        return replace(self, A=A, B=B, form=form, rows=self._then(Q[:, :size].T), fixed=fixed)
+
+    def null_split(self) -> tuple[Array, Array] | None:
+        """Rows that span the null space of A, and the rest; None if A is regular."""
+        return split_null(self.A, self.noise[0] / 16) if len(self.A) else None
+
+    def _then(self, rows: Array) -> Array:
+        return rows if self.rows is None else rows @ self.rows
+
+
+def reduce(
+    A: Array, B: Array, move: Callable[[Array], Array] | None = None, *, thorough: bool = False
+) -> Reduced:
+    """Reduce a pair. A `thorough` run also looks for fixed modes that the staircase misses."""
+    advance("Reducing the plant")
+    source, n, rows, fixed, kept = (A, B), len(A), None, NO_POLES, NO_POLES
+    reached = None if move or B.all() else reached_states(A, B)
+    if reached is not None and not reached.all():
+        fixed = np.linalg.eigvals(A[~reached][:, ~reached]).astype(complex)
+        A, B, rows = A[reached][:, reached], B[reached], np.eye(n)[reached]
+    scale = balancing(A) if len(A) else None
+    if scale is not None:
+        A, B = A * scale / scale[:, None], B / scale[:, None]
+        if rows is not None:
+            scale = (scale @ rows) + ~rows.any(axis=0)
+    unit = 16 * n * EPS
+    noise = unit * norm(A), [unit * hypot(*column) for column in B.T.tolist()]
+    if move:
+        try:
+            rows, A, kept = split_kept(A, move)
+        except np.linalg.LinAlgError as error:
+            raise PlacementError(
+                "a mode to move is too close to one to keep for the two to be told apart. "
+                "List both in move."
+            ) from error
+        # Computed left eigenvectors miss the inputs less cleanly than exact zeros do.
+        B, noise = rows @ B, (noise[0], [16 * size for size in noise[1]])
+    form = _staircase(A, B, noise)
+    whole = Reduced(source, A, B, form, scale, rows, noise, fixed, kept, bool(move))
+    reduced = whole.controllable()
+    if thorough and len(reduced.A) > 1 and (split := split_hidden(A, B)):
+        other = whole.restricted(split[1], dropped=split[0])
+        if len(other.A) < len(reduced.A):
+            return other
+    return reduced
+
+
+def _staircase(A: Array, B: Array, noise: tuple[float, list[float]]) -> Staircase:
+    if not len(A):
+        return Staircase(A, B, A, (0,) * B.shape[1])
+    return staircase(A, B, *noise)
