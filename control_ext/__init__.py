@@ -1,0 +1,67 @@
+"""Checked pole placement for python-control.
+
+Every design is a case of one law, u = v - Kp x - Ki int(x) - Kd dx/dt. Matrices in, gain out;
+system in, system out.
+"""
+
+from .design.derivative import sdf_place
+from .design.eigstruct import eigstruct_place
+from .design.given import close_loop, with_derivatives
+from .design.lqr import sdf_lqr
+from .design.observer import observer_place
+from .design.pid import PIDGains, pid_place
+from .design.state import state_place
+from .design.structure import (
+    Controllability,
+    controllability,
+    coprime_factors,
+    frobenius_form,
+    unimodular_reduction,
+)
+from .errors import (
+    AccuracyWarning,
+    FragilityWarning,
+    PlacementError,
+    PlacementWarning,
+    PoleSetError,
+    SingularPlantError,
+    UncontrollableError,
+    UnstableWarning,
+)
+from .loop.closed_loop import ClosedLoop
+from .loop.locus import RootLocus
+from .loop.observer import Observer
+from .loop.report import Report
+from .numerics.polynomial import PolynomialMatrix
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyWarning",
+    "ClosedLoop",
+    "Controllability",
+    "FragilityWarning",
+    "Observer",
+    "PIDGains",
+    "PlacementError",
+    "PlacementWarning",
+    "PoleSetError",
+    "PolynomialMatrix",
+    "Report",
+    "RootLocus",
+    "SingularPlantError",
+    "UncontrollableError",
+    "UnstableWarning",
+    "close_loop",
+    "controllability",
+    "coprime_factors",
+    "eigstruct_place",
+    "frobenius_form",
+    "observer_place",
+    "pid_place",
+    "sdf_lqr",
+    "sdf_place",
+    "state_place",
+    "unimodular_reduction",
+    "with_derivatives",
+]

@@ -1,0 +1,143 @@
+"""The linear-quadratic regulator for derivative feedback."""
+
+from typing import Any, overload
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_continuous_are
+
+from ..errors import PlacementError, SingularPlantError, UncontrollableError
+from ..loop.closed_loop import ClosedLoop
+from ..numerics.dense import EPS, Array, balanced, norm
+from ..numerics.law import Law
+from ..numerics.modes import split_null
+from ..numerics.spectrum import clearly_stable
+from ..parse.arrays import real_array, shaped
+from ..parse.plant import Plant, call_form, require_continuous
+from ..pipeline.allot import stuck_modes
+from ..pipeline.check import Spectrum, assess, give_warnings
+from ..pipeline.reduce import NO_POLES, reduce
+from ..pipeline.request import RTOL, Request
+from .options import working
+from .results import loop_or_gain, system_name
+
+
+@overload
+def sdf_lqr(
+    plant: ct.LTI, /, Q: ArrayLike, R: ArrayLike, *, name: str | None = ..., progress: bool = ...
+) -> ClosedLoop: ...
+@overload
+def sdf_lqr(
+    A: ArrayLike, B: ArrayLike, /, Q: ArrayLike, R: ArrayLike, *, progress: bool = ...
+) -> Array: ...
+def sdf_lqr(
+    plant: Any,
+    B: Any = None,
+    /,
+    Q: Any = None,
+    R: Any = None,
+    *,
+    name: str | None = None,
+    progress: bool = True,
+) -> ClosedLoop | Array:
+    """Find the stabilising u = -K dx/dt with the least integral of (dx/dt)' Q (dx/dt) + u' R u.
+
+    ``sdf_lqr(A, B, Q, R)`` returns K, and ``sdf_lqr(plant, Q, R)`` the closed loop.
+
+    Parameters
+    ----------
+    plant : StateSpace, TransferFunction or array_like
+        The continuous plant, or its matrix A.
+    B : array_like, shape (states, inputs)
+        Only with the matrix A.
+    Q, R : array_like or float
+        Symmetric weights: Q positive semidefinite, R positive definite. A number stands for that
+        multiple of the identity.
+    name, progress
+        As for `state_place`.
+
+    Returns
+    -------
+    ClosedLoop or ndarray
+        The closed loop for a system; for matrices, K with the shape (inputs, states).
+
+    Raises
+    ------
+    SingularPlantError
+        If A is singular: a pole then stays at 0.
+    UncontrollableError
+        If the plant is not stabilisable.
+    PlacementError
+        If the plant is discrete, or Q does not see an undamped mode.
+
+    Warns
+    -----
+    FragilityWarning, AccuracyWarning
+        As for `sdf_place`. The poles are checked against those of the Hamiltonian matrix.
+
+    Notes
+    -----
+    Since x = inv(A) dx/dt - inv(A) B u, this is the usual regulator for (inv(A), -inv(A) B).
+
+    Examples
+    --------
+    >>> cx.sdf_lqr([[-1]], [[1]], 3, 1).round(9)
+    array([[1.]])
+    """
+    model, (Q, R) = call_form("sdf_lqr", (plant, B), {"Q": Q, "R": R})
+    require_continuous(model, "derivative feedback")
+    name = system_name(model, name)
+    n, m = model.B.shape
+    Q, R = _weight(Q, "Q", n, definite=False), _weight(R, "R", m, definite=True)
+    with working(model, progress):
+        fixed = _stable_fixed_modes(model)
+        F = np.linalg.inv(model.A)
+        G = -F @ model.B
+        hamiltonian = np.block([[F, -G @ np.linalg.solve(R, G.T)], [-Q, -F.T]])
+        poles = np.sort(1 / np.linalg.eigvals(hamiltonian).astype(complex))[:n]
+        try:
+            if (poles.real > -1e-7 * abs(poles)).any():
+                raise np.linalg.LinAlgError("an optimal pole is on the imaginary axis")
+            K = np.linalg.solve(R, G.T @ solve_continuous_are(F, G, Q, R))
+            outcome = assess(model, Law(Kd=K), Spectrum(poles), RTOL)
+        except np.linalg.LinAlgError as error:
+            raise PlacementError(
+                f"the Riccati equation has no stabilising solution ({error}). Make sure that Q "
+                "weighs every undamped mode."
+            ) from error
+        give_warnings(model, outcome, Request(poles, False), exact=False)
+        return loop_or_gain(model, outcome, name, "lqr", fixed=fixed)
+
+
+def _weight(value: Any, name: str, size: int, definite: bool) -> Array:
+    M = real_array(value, name)
+    M = M * np.eye(size) if not M.ndim else shaped(M, name, size, size, "to fit the plant")
+    if norm(M - M.T) > 1e-10 * norm(M):
+        raise ct.ControlArgument(f"{name} must be symmetric")
+    M = (M + M.T) / 2
+    least = np.linalg.eigvalsh(M)[0]
+    if least <= 0 if definite else least < -16 * size * EPS * norm(M):
+        raise ct.ControlArgument(
+            f"{name} must be positive {'' if definite else 'semi'}definite, but has the "
+            f"eigenvalue {least:.3g}"
+        )
+    return M
+
+
+def _stable_fixed_modes(model: Plant) -> Array:
+    """The fixed modes of a plant that derivative feedback can stabilise."""
+    A = balanced(model.A)
+    if split_null(A, len(A) * EPS * norm(A)):
+        raise SingularPlantError(
+            "A is singular, and derivative feedback cannot move its poles from 0, so none "
+            "stabilises the plant. Feed back the state too, with pid_place or control.lqr."
+        )
+    fixed = reduce(model.A, model.B, thorough=True).fixed
+    if not clearly_stable(fixed, False, norm(A)).all():
+        raise UncontrollableError(
+            "the plant is not stabilisable: no input is coupled to "
+            f"{stuck_modes(fixed, Request(NO_POLES, False), norm(A))}. Change B.",
+            fixed,
+        )
+    return fixed

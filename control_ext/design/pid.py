@@ -1,0 +1,253 @@
+"""State-PID feedback."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, overload
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import PlacementError, PoleSetError, UncontrollableError, count
+from ..loop.closed_loop import ClosedLoop
+from ..numerics.dense import Array, rank
+from ..numerics.pid_split import Weights
+from ..numerics.spectrum import is_zero, match, pole_errors
+from ..parse.arrays import choice, real_array, real_matrix
+from ..parse.plant import Plant, call_form, require_continuous
+from ..parse.poles import paired_poles
+from ..pipeline.pid import by_formula, least_gains
+from ..pipeline.reduce import Reduced, reduce
+from ..pipeline.request import RTOL
+from ..pipeline.run import place
+from .options import Poles, read_request, working
+from .results import loop_or_gain, system_name
+
+
+class PIDGains(NamedTuple):
+    """The gains of u = -Kp x - Ki int(x) - Kd dx/dt, each (inputs, states); zero if absent."""
+
+    Kp: Array
+    Ki: Array
+    Kd: Array
+
+
+@overload
+def pid_place(
+    plant: ct.LTI,
+    /,
+    poles: Poles,
+    *,
+    terms: str = ...,
+    method: str = ...,
+    weights: ArrayLike | None = ...,
+    integrate: ArrayLike | None = ...,
+    stages: Sequence[Poles] | None = ...,
+    rtol: float = ...,
+    name: str | None = ...,
+    progress: bool = ...,
+) -> ClosedLoop: ...
+@overload
+def pid_place(
+    A: ArrayLike,
+    B: ArrayLike,
+    /,
+    poles: Poles,
+    *,
+    terms: str = ...,
+    method: str = ...,
+    weights: ArrayLike | None = ...,
+    integrate: ArrayLike | None = ...,
+    stages: Sequence[Poles] | None = ...,
+    rtol: float = ...,
+    progress: bool = ...,
+) -> PIDGains: ...
+def pid_place(
+    plant: Any,
+    B: Any = None,
+    /,
+    poles: Any = None,
+    *,
+    terms: str = "PID",
+    method: str = "min_gain",
+    weights: ArrayLike | None = None,
+    integrate: ArrayLike | None = None,
+    stages: Sequence[Poles] | None = None,
+    rtol: float = RTOL,
+    name: str | None = None,
+    progress: bool = True,
+) -> ClosedLoop | PIDGains:
+    """Place the poles by state-PID feedback, u = -Kp x - Ki int(x) - Kd dx/dt.
+
+    ``pid_place(A, B, poles)`` returns the gains, and ``pid_place(plant, poles)`` the closed loop.
+
+    Parameters
+    ----------
+    plant : StateSpace, TransferFunction or array_like
+        The continuous plant, or its matrix A.
+    B : array_like, shape (states, inputs)
+        Only with the matrix A.
+    poles : array_like
+        One for each state and each integrator. There is an integrator for each independent input,
+        or for each row of `integrate`. Given poles for the states only, real ones are added from
+        5 times the fastest up, and listed in ``report.added``.
+    terms : {"PID", "PI", "PD"}
+        The terms of the law.
+    method : {"min_gain", "formula", "staged"}
+        "min_gain" takes any number of inputs: of all gains with Kd B = 0 that give the closed loop
+        of `state_place`, the least. "formula" and "staged" are the single-input schemes of
+        Sujitjorn and Wiboonjaroen (2011), evaluated exactly. "staged" takes poles for the states
+        only, and implies the last one.
+    weights : (p, i, d), optional
+        For "min_gain": positive factors, to minimise the norm of [p Kp, i Ki, d Kd].
+    integrate : array_like, shape (integrators, states), optional
+        For "min_gain": C, to make Ki = Kz C. Then C x returns to zero under any constant
+        disturbance, not only one that enters with the input.
+    stages : (poles after P, poles after D)
+        For "staged": the two intermediate sets.
+    rtol, name, progress
+        As for `state_place`.
+
+    Returns
+    -------
+    ClosedLoop or PIDGains
+        The closed loop for a system; for matrices, the named tuple (Kp, Ki, Kd).
+
+    Raises
+    ------
+    PoleSetError
+        If the number of poles is wrong, one has no conjugate, or with integrators one is at 0.
+    UncontrollableError
+        If the request would move a mode that no input reaches.
+    PlacementError
+        If the plant is discrete, has a zero at the origin or too few inputs for `integrate`, or
+        has several inputs for a single-input method.
+
+    Warns
+    -----
+    UnstableWarning
+        If the pole that "staged" implies, or a fixed mode that was not requested, is unstable.
+    AccuracyWarning, FragilityWarning
+        As for `sdf_place`.
+
+    Notes
+    -----
+    The paper's law has the other sign, so its gains are the negatives of these.
+
+    Examples
+    --------
+    >>> cx.pid_place([[3, 1], [4, 0]], [[0], [1]], [-3, -4, -20], method="formula")
+    PIDGains(Kp=array([[13.,  3.]]), Ki=array([[696., 152.]]), Kd=array([[27.,  0.]]))
+    """
+    model, (poles,) = call_form("pid_place", (plant, B), {"poles": poles})
+    require_continuous(model, "state-PID feedback")
+    name = system_name(model, name)
+    terms = choice(terms, "terms", ("PID", "PI", "PD"))
+    method = choice(method, "method", ("min_gain", "formula", "staged"))
+    _refuse_clashes(terms, method, weights, integrate, stages)
+    request = read_request(model, poles, rtol)._replace(discrete=False)
+    n = len(model.A)
+    with working(model, progress):
+        reduced = reduce(model.A, model.B, thorough=len(request.poles) < n or integrate is not None)
+        _check_inputs(reduced, method)
+        C = None if integrate is None else _integrated(integrate, model, reduced)
+        integrators = len(C) if C is not None else reduced.form.rank * ("I" in terms)
+        surplus = integrators * (method != "staged")
+        added = _fast_poles(request.poles, reduced, surplus, integrators)
+        request = request._replace(poles=np.append(request.poles, added))
+        if method == "min_gain":
+            recipe = least_gains(reduced, terms, _weights(weights), C)
+        else:
+            recipe = by_formula(terms, None if stages is None else _stages(stages))
+            request = request._replace(method=method, surplus=surplus)
+        job, _, outcome = place(model, request, recipe)
+        if model.system is not None:
+            fixed = job.reduced.fixed
+            return loop_or_gain(model, outcome, name, method, fixed=fixed, added=len(added))
+    gains = outcome.law.Kp, outcome.law.Ki, outcome.law.Kd
+    shape = model.B.shape[::-1]
+    return PIDGains(*(np.zeros(shape) if K is None else np.ascontiguousarray(K) for K in gains))
+
+
+def _refuse_clashes(terms: str, method: str, weights: Any, integrate: Any, stages: Any) -> None:
+    for clash, message in (
+        (method != "min_gain" and weights is not None, "weights needs method='min_gain'"),
+        (method != "min_gain" and integrate is not None, "integrate needs method='min_gain'"),
+        (terms == "PD" and integrate is not None, "integrate needs terms='PID' or 'PI'"),
+        (method == "staged" and terms != "PID", "method='staged' needs terms='PID'"),
+        (
+            (method == "staged") != (stages is not None),
+            "method='staged' and stages=(poles after P, poles after D) go together",
+        ),
+    ):
+        if clash:
+            raise ct.ControlArgument(message)
+
+
+def _check_inputs(reduced: Reduced, method: str) -> None:
+    inputs = reduced.form.rank
+    if not inputs:
+        raise UncontrollableError("the plant is not controllable: B is zero", reduced.fixed)
+    if inputs > 1 and method != "min_gain":
+        raise PlacementError(
+            f"method {method!r} is for one input, but B has {inputs} independent ones. Use "
+            "'min_gain'."
+        )
+
+
+def _weights(weights: Any) -> Weights:
+    values = [1.0] * 3 if weights is None else real_array(weights, "weights").ravel().tolist()
+    if len(values) != 3 or min(values) <= 0:
+        raise ct.ControlArgument(f"weights must be three positive numbers (p, i, d), not {weights}")
+    return values[0], values[1], values[2]
+
+
+def _stages(stages: Any) -> tuple[Array, Array]:
+    if not hasattr(stages, "__len__") or len(stages) != 2:
+        raise ct.ControlArgument("stages must be a pair: (poles after P, poles after D)")
+    first, second = (paired_poles(stage, "stages") for stage in stages)
+    if is_zero(np.append(first, second)).any():
+        raise PoleSetError(
+            "a stage has a pole at 0, which the derivative stage cannot move or make"
+        )
+    return first, second
+
+
+def _integrated(integrate: Any, model: Plant, reduced: Reduced) -> Array:
+    """C, once it is seen that constant inputs can hold C x at any value."""
+    C = real_matrix(integrate, "integrate", None, len(model.A), "a column for each state")
+    if len(C) > reduced.form.rank:
+        raise PlacementError(
+            f"too few inputs: integrate has {count(len(C), 'row')}, but the plant has "
+            f"{count(reduced.form.rank, 'independent input')}. Integrate fewer outputs."
+        )
+    if rank(C) < len(C):
+        raise PlacementError("the rows of integrate are linearly dependent. Leave one out.")
+    idle = np.zeros((len(C), model.B.shape[1]))
+    if rank(np.block([[model.A, model.B], [C, idle]])) < rank(np.hstack(model[:2])) + len(C):
+        raise PlacementError(
+            "the plant has a zero at the origin from u to the integrated outputs, which would "
+            "cancel an integrator. Integrate other outputs: a position, say, not its rate."
+        )
+    return C
+
+
+def _fast_poles(poles: Array, reduced: Reduced, surplus: int, integrators: int) -> Array:
+    """The poles to add, if the caller gave none for the integrators."""
+    fixed, movable = reduced.fixed, len(reduced.A)
+    if integrators and is_zero(poles).sum() > is_zero(np.append(poles, fixed))[len(poles) :].sum():
+        raise PoleSetError(
+            "a pole at 0 would leave an integrator idle. Choose another pole, or use terms='PD'."
+        )
+    n, given = movable + len(fixed), len(poles)
+    states_only = given in (n, movable)
+    if given == n == movable + surplus and len(fixed):
+        states_only = pole_errors(poles[match(fixed, poles)], fixed).max() <= RTOL
+    if states_only:
+        return -5 * (abs(poles).max() or 1.0) * (1 + np.arange(surplus) / max(surplus, 5))
+    if given not in (n + surplus, movable + surplus):
+        more = f"{n + surplus}, or {n} to have fast ones added" if surplus else str(n)
+        raise PoleSetError(
+            f"{count(given, 'pole')} given for {count(n, 'state')} and "
+            f"{count(integrators, 'integrator')}. Give {more}."
+        )
+    return np.zeros(0)

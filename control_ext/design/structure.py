@@ -1,0 +1,205 @@
+"""What a pair (A, B) is like: controllability, the Frobenius form, polynomial factors."""
+
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import UncontrollableError
+from ..numerics.ball import BallMatrix, balls, rounded
+from ..numerics.dense import Array, balanced, norm
+from ..numerics.factors import coprime_coefficients, unimodular_coefficients
+from ..numerics.frobenius import last_states, transformation
+from ..numerics.polynomial import PolynomialMatrix
+from ..numerics.spectrum import clearly_stable
+from ..parse.plant import Plant, build_system, call_form, system_of
+from ..pipeline.allot import stuck_modes
+from ..pipeline.reduce import NO_POLES, Reduced, reduce
+from ..pipeline.request import Request
+from .options import working
+
+
+class Controllability(NamedTuple):
+    """What the inputs of a plant can reach.
+
+    Attributes
+    ----------
+    indices : tuple of int
+        The controllability index of each input, in order; 0 for one that adds nothing.
+    fixed : ndarray
+        The modes that no input reaches.
+    stabilizable : bool
+        Whether all of those are stable.
+    """
+
+    indices: tuple[int, ...]
+    fixed: Array
+    stabilizable: bool
+
+
+def controllability(plant: Any, B: ArrayLike | None = None, /) -> Controllability:
+    """Find the controllability indices and the modes that feedback cannot move.
+
+    Parameters
+    ----------
+    plant : StateSpace, TransferFunction or array_like
+        The plant, or its matrix A, which is taken as continuous.
+    B : array_like, optional
+        Only with the matrix A.
+
+    Returns
+    -------
+    Controllability
+
+    Notes
+    -----
+    The decision is made to within rounding, by an orthogonal staircase on the balanced pair and a
+    test of each left eigenvector; never by the rank of [B, A B, ...].
+
+    Examples
+    --------
+    >>> found = cx.controllability([[0, -2], [1, -3]], [[1], [1]])
+    >>> found.indices, found.fixed.real.round(9), found.stabilizable
+    ((1,), array([-1.]), True)
+    """
+    model, _ = call_form("controllability", (plant, B), {})
+    with working(model, True):
+        reduced = reduce(model.A, model.B, thorough=True)
+    stable = clearly_stable(reduced.fixed, bool(model.discrete), norm(balanced(model.A)))
+    return Controllability(reduced.form.indices, np.sort(reduced.fixed), bool(stable.all()))
+
+
+def controllable_part(model: Plant, what: str) -> Reduced:
+    """The reduction of a plant that has to be controllable as a whole."""
+    reduced = reduce(model.A, model.B, thorough=True)
+    if len(reduced.fixed):
+        request = Request(NO_POLES, bool(model.discrete))
+        raise UncontrollableError(
+            f"{what} needs a controllable plant, but no input is coupled to "
+            f"{stuck_modes(reduced.fixed, request, norm(reduced.A))}. Remove such modes with "
+            "control.minreal, or change B.",
+            reduced.fixed,
+        )
+    return reduced
+
+
+def frobenius_form(plant: Any, B: ArrayLike | None = None, /) -> tuple[ct.StateSpace, Array]:
+    """Transform a controllable plant to the Frobenius form, z = T x.
+
+    The form has a companion block for each input, with ones above its diagonal and coefficients in
+    its last row. Its size is the input's index in `controllability`.
+
+    Parameters
+    ----------
+    plant : StateSpace, TransferFunction or array_like
+        The plant, or its matrix A.
+    B : array_like, optional
+        Only with the matrix A; the outputs are then the states x.
+
+    Returns
+    -------
+    system : control.StateSpace
+        (T A inv(T), T B, C inv(T), D), correctly rounded.
+    T : ndarray
+        The transformation.
+
+    Raises
+    ------
+    UncontrollableError
+        If the plant is not controllable.
+
+    Examples
+    --------
+    >>> form, T = cx.frobenius_form([[3, 1], [4, 0]], [[0], [1]])
+    >>> form.A
+    array([[0., 1.],
+           [4., 3.]])
+    """
+    model, _ = call_form("frobenius_form", (plant, B), {})
+    system, n = system_of(model), len(model.A)
+    with working(model, True):
+        indices = controllable_part(model, "the Frobenius form").form.indices
+        last = last_states(indices)
+
+        def formula() -> list[BallMatrix]:
+            A, inputs = balls(model.A), balls(model.B)
+            T = transformation(A, inputs, indices)
+            back, rows = T.inv(), balls(np.eye(n)[last]) * T
+            return [T, rows * A * back, rows * inputs, balls(system.C) * back]
+
+        state, inputs = np.eye(n, k=1), np.zeros(model.B.shape)
+        T, state[last], inputs[last], outputs = rounded(formula, n)
+    labels = {"inputs": system.input_labels, "outputs": system.output_labels, "state_prefix": "z"}
+    return build_system((state, inputs, outputs, system.D), system.dt, **labels), T
+
+
+def coprime_factors(
+    plant: Any, B: ArrayLike | None = None, /
+) -> tuple[PolynomialMatrix, PolynomialMatrix]:
+    """Find right coprime polynomial matrices with (sI - A) N(s) = B D(s).
+
+    Parameters
+    ----------
+    plant : StateSpace, TransferFunction or array_like
+        The plant, or its matrix A.
+    B : array_like, optional
+        Only with the matrix A.
+
+    Returns
+    -------
+    N, D : PolynomialMatrix
+        Of the shapes (states, inputs) and (inputs, inputs). The column degrees of D are the
+        controllability indices, and the roots of det D are the controllable modes.
+
+    Examples
+    --------
+    >>> N, D = cx.coprime_factors([[0, 1], [-2, -3]], [[0], [1]])
+    >>> N(5).T, D.coefficients.ravel()
+    (array([[1., 5.]]), array([2., 3., 1.]))
+    """
+    model, _ = call_form("coprime_factors", (plant, B), {})
+    with working(model, True):
+        reduced = reduce(model.A, model.B, thorough=True)
+        if not len(reduced.A):
+            return PolynomialMatrix([0 * model.B]), PolynomialMatrix([np.eye(model.B.shape[1])])
+        N, D = coprime_coefficients(reduced.A, reduced.B, reduced.form.indices)
+    return PolynomialMatrix(reduced.basis() @ N), PolynomialMatrix(D)
+
+
+def unimodular_reduction(
+    plant: Any, B: ArrayLike | None = None, /
+) -> tuple[PolynomialMatrix, PolynomialMatrix]:
+    """Find polynomial matrices of constant determinant with P(s) [sI - A, B] Q(s) = [0, I].
+
+    Parameters
+    ----------
+    plant : StateSpace, TransferFunction or array_like
+        The plant, or its matrix A.
+    B : array_like, optional
+        Only with the matrix A.
+
+    Returns
+    -------
+    P, Q : PolynomialMatrix
+        Square, of the orders states and states + inputs. The first columns of Q are N over -D
+        of `coprime_factors`.
+
+    Raises
+    ------
+    UncontrollableError
+        If the plant is not controllable.
+
+    Examples
+    --------
+    >>> A, B = np.array([[0, 1], [-2, -3]]), np.array([[0], [1]])
+    >>> P, Q = cx.unimodular_reduction(A, B)
+    >>> P(7) @ np.hstack([7 * np.eye(2) - A, B]) @ Q(7)
+    array([[0., 1., 0.],
+           [0., 0., 1.]])
+    """
+    model, _ = call_form("unimodular_reduction", (plant, B), {})
+    with working(model, True):
+        indices = controllable_part(model, "the unimodular reduction").form.indices
+        P, Q = unimodular_coefficients(model.A, model.B, indices)
+    return PolynomialMatrix(P), PolynomialMatrix(Q)

@@ -1,0 +1,1 @@
+"""What a design returns: the closed loop, its report and its plots."""

@@ -1,0 +1,111 @@
+"""The systems that can be drawn from a plant and a law, besides the closed loop itself."""
+
+import control as ct
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..errors import PlacementError, count
+from ..numerics.dense import Array, balanced, equilibration, least_squares, rank
+from ..numerics.law import Law, open_loop
+from ..numerics.modes import is_mode
+from ..parse.plant import build_system
+
+
+def fresh_labels(stem: str, number: int, taken: list[str]) -> list[str]:
+    """Labels stem[0], stem[1], ... that are not yet taken."""
+    while any(label.startswith(f"{stem}[") for label in taken):
+        stem += "_"
+    return [f"{stem}[{i}]" for i in range(number)]
+
+
+def loop_states(plant: ct.StateSpace, law: Law) -> list[str]:
+    return plant.state_labels + fresh_labels("integral", law.integrators, plant.state_labels)
+
+
+def rate_labels(plant: ct.StateSpace) -> list[str]:
+    """<state>_dot; where another state has that name already, <state>_dot_."""
+    labels: list[str] = []
+    for state in plant.state_labels:
+        label = f"{state}_dot"
+        while label in plant.state_labels or label in labels:
+            label += "_"
+        labels.append(label)
+    return labels
+
+
+def broken_loop(plant: ct.StateSpace, law: Law, tau: float | None) -> ct.StateSpace:
+    """L(s), from the plant's input to what the law takes off it."""
+    states, m = loop_states(plant, law), plant.ninputs
+    if tau is None or law.Kd is None:
+        A, B, C, D = open_loop(plant.A, plant.B, law)
+    else:
+        A, B, C, D = open_loop(plant.A, plant.B, law._replace(Kd=None))
+        _, _, sensed, through = open_loop(plant.A, plant.B, Law(Kd=law.Kd))
+        A = block_diag(A, -np.eye(m) / tau)
+        A[-m:, : plant.nstates] = sensed / tau
+        B, C = np.vstack([B, through / tau]), np.hstack([C, np.eye(m)])
+        states += fresh_labels("filter", m, states)
+    outputs = [f"{label}_return" for label in plant.input_labels]
+    return build_system(
+        (A, B, C, D), plant.dt, states=states, inputs=plant.input_labels, outputs=outputs
+    )
+
+
+def controller_block(plant: ct.StateSpace, law: Law, tau: float | None) -> ct.StateSpace:
+    """The law with v = 0, from the signals that it measures to u."""
+    (n, m), k = plant.B.shape, law.integrators
+    lags = m if tau is not None and law.Kd is not None else 0
+    A, B = np.zeros((k + lags, k + lags)), np.zeros((k + lags, 2 * n))
+    C, D = np.zeros((m, k + lags)), np.zeros((m, 2 * n))
+    if law.Kp is not None:
+        D[:, :n] = -law.Kp
+    if law.Kz is not None:
+        B[:k, :n], C[:, :k] = law.Cz, -law.Kz
+    if law.Kd is not None and tau is not None:
+        A[k:, k:], B[k:, n:], C[:, k:] = -np.eye(m) / tau, law.Kd / tau, -np.eye(m)
+    elif law.Kd is not None:
+        D[:, n:] = -law.Kd
+    used = np.repeat([law.Kp is not None or k > 0 or law.Kd is None, law.Kd is not None], n)
+    signals = plant.state_labels + rate_labels(plant)
+    return build_system(
+        (A, B[:, used], C, D[:, used]),
+        plant.dt,
+        states=fresh_labels("integral", k, []) + fresh_labels("filter", lags, []),
+        inputs=[signal for signal, measured in zip(signals, used, strict=True) if measured],
+        outputs=plant.input_labels,
+    )
+
+
+def reference_input(
+    loop: ct.StateSpace, plant: ct.StateSpace, law: Law, rows: list[int]
+) -> tuple[Array, Array]:
+    """How references for some outputs enter the closed loop: F in v = F r, and their B.
+
+    The plant rests at (x_r, u_r) with y = r, and the law acts on x - x_r around u_r.
+    """
+    n, p = plant.nstates, len(rows)
+    rest = 1.0 if plant.dt else 0.0
+    origin = "z = 1" if plant.dt else "the origin"
+    if p > (inputs := rank(plant.B)):
+        raise PlacementError(
+            f"too few inputs to track: {count(p, 'output')}, but {count(inputs, 'independent input')}. "
+            "Pick the outputs to track with outputs=."
+        )
+    system = np.block([[plant.A - rest * np.eye(n), plant.B], [plant.C[rows], plant.D[rows]]])
+    if is_mode(balanced(loop.A), rest):
+        raise PlacementError(
+            f"the closed loop has a pole at {origin}, so it has no DC gain to correct. Move that "
+            "pole; derivative feedback alone cannot."
+        )
+    if rank(system) < n + p:
+        raise PlacementError(
+            f"the plant has a zero at {origin}, so no constant input holds these outputs away "
+            "from 0, and feedback does not move zeros. Track other outputs."
+        )
+    sizes = equilibration(system)[0][:, None]
+    resting = least_squares(sizes * system, sizes * np.eye(n + p, p, -n))
+    F = resting[n:] if law.Kp is None else resting[n:] + law.Kp @ resting[:n]
+    B = loop.B @ F
+    if law.Cz is not None:
+        B[n:] = -law.Cz @ resting[:n]
+    return F, B

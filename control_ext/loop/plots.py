@@ -1,0 +1,42 @@
+"""The overview figure of a closed loop."""
+
+from typing import TYPE_CHECKING, Any
+
+import control as ct
+import numpy as np
+
+from ..numerics.spectrum import match
+from .drawing import draw_plane, draw_signals, finish, panels
+
+if TYPE_CHECKING:
+    from .closed_loop import ClosedLoop
+
+
+def plot_design(loop: "ClosedLoop", timepts: Any, ax: Any) -> ct.ControlPlot:
+    """How the poles moved, the step response, and the effort that it takes."""
+    axes, discrete = panels(ax, 3), bool(loop.dt)
+    after = loop.poles()
+    before = np.r_[loop.plant.poles(), np.zeros(loop.nstates - loop.plant.nstates)]
+    draw_plane(axes[0], discrete)
+    for start, end in zip(before, after[match(before, after)], strict=True):
+        axes[0].plot([start.real, end.real], [start.imag, end.imag], ":", color="0.6")
+    lines = [
+        axes[0].plot(before.real, before.imag, "x", color="0.4", label="open loop")
+        + axes[0].plot(after.real, after.imag, "s", color="C3", mfc="none", label="closed loop")
+    ]
+    axes[0].set_title("Poles")
+    for panel, system, title, ylabel in (
+        (axes[1], loop, "Response to a step in v", "Output"),
+        (axes[2], loop.effort(), "Effort", "Plant input u"),
+    ):
+        response = ct.step_response(system, timepts, squeeze=False)
+        timepts = response.time
+        labels = [
+            f"{output} from {source}" if loop.ninputs > 1 else output
+            for output in system.output_labels
+            for source in loop.input_labels
+        ]
+        signals = np.reshape(response.outputs, (len(labels), -1))
+        lines.append(draw_signals(panel, timepts, signals, labels, ylabel, discrete))
+        panel.set_title(title)
+    return finish(axes, lines, f"Closed loop {loop.name}" if ax is None else None)
