@@ -1,10 +1,21 @@
 """What a solver hands to the check: gains, the preferred one first, and places to stop."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
+
+import numpy as np
 
 from ..numerics.dense import Array
 from ..numerics.jordan import Chain
+from ..numerics.polish import polish
+from .allot import Job
 from .reduce import Reduced
+
+# Pole error below which polishing has nothing to win.
+_POLISHED = 4e-13
+# Most entries in the least-squares problem of a polishing step.
+_MOST_POLISHED = 4e6
 
 
 class Offer(NamedTuple):
@@ -28,3 +39,16 @@ class Unless(NamedTuple):
     """In a list of offers: stop here if the best so far has at most this error."""
 
     error: float
+
+
+def with_polish(job: Job, offer: Offer, derivative: bool) -> Iterator[Offer | Unless]:
+    """An offer that was computed in doubles, and then the same after a Newton step or two."""
+    yield offer
+    poles, K = job.poles, offer.K
+    if len(set(poles.tolist())) < len(poles) or K.size * K.shape[1] > _MOST_POLISHED:
+        return
+    for _ in range(2):
+        yield Unless(_POLISHED)
+        with suppress(np.linalg.LinAlgError):
+            K = polish(*job.reduced.source, K, derivative, poles)
+            yield offer._replace(K=K)

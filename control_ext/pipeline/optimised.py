@@ -15,7 +15,7 @@ from ..numerics.staircase import Staircase
 from ..numerics.subspaces import Space, Subspaces
 from .allot import Job
 from .convert import convert
-from .offer import Offer, Shapes, Unless
+from .offer import Offer, Shapes, Unless, with_polish
 from .reduce import Reduced
 from .request import Request
 
@@ -67,26 +67,32 @@ def optimised_offers(job: Job, request: Request) -> Iterator[Offer | Unless]:
     goal = Goal(job.reduced.metric(), weight, request.derivative)
     shortest = jordan_chains(poles, form.indices) or []
 
-    def attempt(chains: list[Chain], goal: Goal) -> Iterator[Offer]:
+    def solved(chains: list[Chain], goal: Goal) -> Iterator[Offer]:
         K, shapes = optimise(job.reduced, chains, chain_spaces(form, chains), goal)
         if K is not None:
             with suppress(np.linalg.LinAlgError):
                 yield Offer(method, convert(job, K, request.derivative), shapes)
 
+    def attempt(chains: list[Chain], goal: Goal) -> Iterator[Offer | Unless]:
+        for offer in solved(chains, goal):
+            yield from with_polish(job, offer, request.derivative)
+
     def clustered(radius: float) -> list[Chain]:
         size = scales(poles) if not request.sampled else np.maximum(abs(poles), 1.0)
         chains = cluster_chains(poles, form.indices, radius * size)
-        return chains if len(chains) < len(shortest) and _fits(form, chains) else []
+        mixed = any(len(set(chain.nodes)) > 1 for chain in chains)
+        return chains if mixed and _fits(form, chains) else []
 
     if request.method == "auto" and not _fits(form, shortest):
         return
-    if weight == 1:
+    if weight > 0.5:
         # One chain for each repeated pole is the general case, and may need less gain.
         longest = jordan_chains(poles, [len(poles)]) or []
-        structures = [shortest] + [longest] * (longest != shortest and _fits(form, longest))
-        found = [offer for chains in structures for offer in attempt(chains, goal)]
+        general = weight == 1 and longest != shortest and _fits(form, longest)
+        structures = [shortest, longest] if general else [shortest]
+        found = [offer for chains in structures for offer in solved(chains, goal)]
         for offer in sorted(found, key=lambda offer: norm(offer.K)):
-            yield offer
+            yield from with_polish(job, offer, request.derivative)
             yield Unless(rtol)
     # The least gain tends to dependent eigenvectors: give conditioning a growing share.
     for share in (0.999, 0.99, 0.9, 0.5):
@@ -95,8 +101,8 @@ def optimised_offers(job: Job, request: Request) -> Iterator[Offer | Unless]:
             yield Unless(rtol)
     goal = goal._replace(weight=weight if weight <= 0.5 else 0.0)
     yield from attempt(shortest, goal)
-    tried, goal = [[], shortest], goal._replace(weight=0.0) if weight > 0.5 else goal
-    for radius, enough in ((1e-7, 1e-11), (1e-3, 1e-11), (3e-2, rtol / 100)):
+    tried = [[], shortest]
+    for radius, enough in ((1e-7, 1e-11), (1e-3, 1e-10), (3e-2, rtol / 100)):
         yield Unless(enough)
         if (chains := clustered(radius)) not in tried:
             tried.append(chains)

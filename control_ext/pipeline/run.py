@@ -71,7 +71,7 @@ def place(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Design:
 
 
 def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> Design:
-    """Go down the offers until one is good enough. A later one must be clearly better to win."""
+    """Go down the offers until one is good enough."""
     job = allot(reduced, request)
     implied = recipe.implied(job) if recipe.implied else NO_POLES
     spectrum = Spectrum(request.poles, implied, job.unlisted, reduced.kept)
@@ -91,7 +91,7 @@ def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> D
             except np.linalg.LinAlgError:
                 trouble = "the gain overflows, or leaves I + B Kd singular"
                 continue
-            if not best or _better(outcome.error, best.outcome.error, request.rtol):
+            if not best or _better(offer, outcome.error, best, request.rtol):
                 best = Design(job, offer, outcome)
     except np.linalg.LinAlgError as error:
         trouble = str(error)
@@ -103,5 +103,7 @@ def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> D
     return best
 
 
-def _better(error: float, before: float, rtol: float) -> bool:
-    return error < before / 10 or error <= rtol < before
+def _better(offer: Offer, error: float, best: Design, rtol: float) -> bool:
+    """Other eigenvectors give up something of the goal, so they must be clearly more accurate."""
+    before, margin = best.outcome.error, 1 if offer.shapes is best.offer.shapes else 10
+    return error < before / margin or error <= rtol < before

@@ -13,7 +13,7 @@ from ..numerics.spectrum import scales
 from . import closed_form
 from .allot import Job
 from .convert import convert
-from .offer import Offer, Unless
+from .offer import Offer, Unless, with_polish
 from .optimised import optimised_offers
 from .request import Request
 
@@ -60,7 +60,9 @@ def _offers(job: Job, request: Request) -> Iterator[Offer | Unless]:
             yield Unless(np.inf if form.size > 2 * _MOST_EXACT else request.rtol)
         # The gain is unique, so it is also the most robust and the least.
         gain = closed_form.closed_form_gain(job, request, "ackermann")
-        yield Offer("ackermann" if method == "auto" else method, gain)
+        offer = Offer("ackermann" if method == "auto" else method, gain)
+        # The formula is exact, but dividing out kept modes was not.
+        yield from with_polish(job, offer, request.derivative) if job.reduced.quotient else [offer]
     elif method == "schur":
         yield _schur(job, request)
     else:
