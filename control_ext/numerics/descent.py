@@ -38,6 +38,8 @@ def descend(objective: Objective, x: Array, steps: int, flat: float) -> tuple[Ar
         else:
             step = slope * -scale
         expected = float(step.dot(slope))
+        if stored > 1 and -expected < flat / 10 and values[-2] - value < flat:
+            return x, value, True
         for _ in range(12):
             trial = x + step
             reached, gradient = objective(trial)

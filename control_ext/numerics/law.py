@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from .dense import EPS, Array, equilibration, rank
+from .dense import EPS, Array, equilibration, rank, solve
 
 
 class Law(NamedTuple):
@@ -52,14 +52,23 @@ def feedthrough(Kd: Array, B: Array) -> Array:
 
 def closed_matrix(A: Array, B: Array, law: Law) -> Array:
     """State matrix of the closed loop, for the plant's states and then the integrators."""
-    rates = A if law.Kp is None else A - B @ law.Kp
-    if law.Kz is not None:
-        rates = np.hstack([rates, -B @ law.Kz])
+    n, k = len(A), law.integrators
+    if law.Kp is None and law.Kd is not None and not k:
+        return np.linalg.solve(np.eye(n) + B @ law.Kd, A)
+    forces = np.zeros(B.shape[::-1]) if law.Kp is None else law.Kp
     if law.Kd is not None:
-        rates = np.linalg.solve(np.eye(len(A)) + B @ law.Kd, rates)
-    if law.Cz is not None:
-        rates = np.vstack([rates, np.hstack([law.Cz, np.zeros((law.integrators,) * 2)])])
-    return rates
+        forces = forces + law.Kd @ A
+    if law.Kz is not None:
+        forces = np.concatenate((forces, law.Kz), axis=1)
+    if law.Kd is not None:
+        # In a PID law B Kd may be huge though Kd B is 0, which spoils a solve with I + B Kd.
+        forces = solve(np.eye(len(forces)) + law.Kd @ B, forces)
+    if not k:
+        return A - B @ forces
+    matrix = np.zeros((n + k, n + k))
+    matrix[:n, :n], matrix[n:, :n] = A, law.Cz
+    matrix[:n] -= B @ forces
+    return matrix
 
 
 def open_loop(A: Array, B: Array, law: Law) -> tuple[Array, Array, Array, Array]:

@@ -61,7 +61,7 @@ def choose_vectors(form: Staircase, groups: list[Group], goal: Goal) -> list[Arr
     search = _Search([Family(g.basis, g.paired, g.anchors) for g in groups], n, 0.0)
     if goal.metric is not None:
         search = search.measured(goal.metric)
-    number, most = (24, 3) if n <= 8 else (12, 2) if n <= 16 else (4, 1) if n <= 40 else (1, 1)
+    number, most = (16, 2) if n <= 5 else (24, 2) if n <= 10 else (12, 3) if n <= 40 else (1, 1)
     advance("Choosing eigenvectors")
     starts = promising_starts(search.families, number, most)
     if goal.weight:

@@ -2,7 +2,8 @@
 
 Pseudo-random points from a fixed seed are all improved at once by damped sweeps that turn each
 vector towards the normal of the others, as in method 0 of Kautsky, Nichols and Van Dooren (1985).
-A sweep may change the sign of det V, which descent cannot.
+A sweep may change the sign of det V, which descent cannot. A few steps downhill then show which
+points lie in the best valleys.
 """
 
 from functools import lru_cache
@@ -12,7 +13,10 @@ import numpy as np
 from .conditioning import Family
 from .dense import Array
 
-_SWEEPS = 5
+# Sweeps towards the normals: for a lone point, and before the steps downhill for several.
+_SWEEPS_ALONE, _SWEEPS = 5, 2
+# Lengths of the steps downhill, on the unit sphere.
+_STEPS = (0.5, 0.35, 0.25, 0.17, 0.12)
 
 
 @lru_cache(maxsize=32)
@@ -45,7 +49,8 @@ def promising_starts(families: list[Family], number: int, most: int) -> list[lis
     n = families[0].basis.shape[-1]
     flats = [basis.reshape(*basis.shape[:2], -1) for basis, _, _ in families]
     points = [_scatter(len(basis), paired, basis.shape[1], number) for basis, paired, _ in families]
-    for sweep in range(_SWEEPS + (number > 1)):
+    steps = [1.0] * _SWEEPS_ALONE if number == 1 else [1.0] * _SWEEPS + [*_STEPS, 0.0]
+    for step in steps:
         blocks = []
         for flat, part, (_, paired, _) in zip(flats, points, families, strict=True):
             vectors = part @ flat
@@ -58,8 +63,10 @@ def promising_starts(families: list[Family], number: int, most: int) -> list[lis
             duals = np.linalg.inv(rows.swapaxes(1, 2))
         except np.linalg.LinAlgError:
             return [[part[:, 0] for part in points]]
-        if sweep == _SWEEPS:
+        if not step:
             break
+        if step < 1:
+            duals = duals @ duals.swapaxes(1, 2) @ duals
         row = 0
         for i, (flat, block, (_, paired, _)) in enumerate(
             zip(flats, blocks, families, strict=True)
@@ -70,7 +77,8 @@ def promising_starts(families: list[Family], number: int, most: int) -> list[lis
             if paired:
                 normals, imaginary = normals[:-paired].astype(complex), normals[-paired:]
                 np.negative(imaginary, out=normals.imag[-paired:])
-            points[i] = _unit(points[i] + _unit((flat @ normals).swapaxes(1, 2).conj()))
+            turn = _unit((flat @ normals).swapaxes(1, 2).conj())
+            points[i] = _unit(points[i] + step * turn)
     chosen = _distinct((duals * duals).sum(axis=(1, 2)).tolist(), most) if number > 1 else [0]
     return [[part[:, i] for part in points] for i in chosen]
 
@@ -80,6 +88,6 @@ def _distinct(values: list[float], most: int) -> list[int]:
     order = sorted(range(len(values)), key=values.__getitem__)
     chosen = order[:1]
     for i in order[1:]:
-        if len(chosen) < most and 1.03 * values[chosen[-1]] < values[i] < 2 * values[order[0]]:
+        if len(chosen) < most and 1.02 * values[chosen[-1]] < values[i] < 1.2 * values[order[0]]:
             chosen.append(i)
     return chosen

@@ -12,9 +12,9 @@ from ..errors import (
     show_poles,
     warn,
 )
-from ..numerics.dense import EPS, Array, balanced, norm
+from ..numerics.dense import EPS, Array, balanced, norm, solve
 from ..numerics.derivative import lag_margin
-from ..numerics.law import Law, closed_matrix
+from ..numerics.law import Law, closed_matrix, feedthrough
 from ..numerics.modes import is_mode
 from ..numerics.progress import advance
 from ..numerics.spectrum import (
@@ -59,6 +59,9 @@ def assess(plant: Plant, law: Law, spectrum: Spectrum, rtol: float) -> Outcome:
     """Measure a law; raise LinAlgError if it closes no finite loop."""
     advance("Checking")
     matrix = closed_matrix(plant.A, plant.B, law)
+    if law.Kd is not None and law.Kp is None:
+        # The way from v to u has to exist too.
+        solve(np.eye(len(law.Kd)) + feedthrough(law.Kd, plant.B), law.Kd)
     requested = np.concatenate(spectrum)
     achieved = np.linalg.eigvals(matrix).astype(complex)
     if len(achieved) != len(requested):

@@ -41,14 +41,16 @@ class Unless(NamedTuple):
     error: float
 
 
-def with_polish(job: Job, offer: Offer, derivative: bool) -> Iterator[Offer | Unless]:
+def with_polish(
+    job: Job, offer: Offer, derivative: bool, enough: float = _POLISHED
+) -> Iterator[Offer | Unless]:
     """An offer that was computed in doubles, and then the same after a Newton step or two."""
     yield offer
     poles, K = job.poles, offer.K
     if len(set(poles.tolist())) < len(poles) or K.size * K.shape[1] > _MOST_POLISHED:
         return
     for _ in range(2):
-        yield Unless(_POLISHED)
+        yield Unless(enough)
         with suppress(np.linalg.LinAlgError):
             K = polish(*job.reduced.source, K, derivative, poles)
             yield offer._replace(K=K)

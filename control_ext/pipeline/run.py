@@ -45,6 +45,14 @@ class Design(NamedTuple):
 
 def place(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Design:
     """Design, check and warn."""
+    design = place_quietly(plant, request, recipe)
+    exact = design.offer.method in (*closed_form.METHODS, "formula", "staged")
+    give_warnings(plant, design.outcome, request, exact)
+    return design
+
+
+def place_quietly(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Design:
+    """Design and check."""
     A, B = recipe.pair or plant[:2]
     # The thorough reduction costs an eigendecomposition: it waits for a reason.
     thorough = len(request.poles) != len(A) + request.surplus
@@ -65,8 +73,6 @@ def place(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Design:
     if design is None:
         assert refusal is not None
         raise refusal
-    exact = design.offer.method in (*closed_form.METHODS, "formula", "staged")
-    give_warnings(plant, design.outcome, request, exact)
     return design
 
 
