@@ -31,7 +31,7 @@ def sdf_lqr(
 def sdf_lqr(
     A: ArrayLike, B: ArrayLike, /, Q: ArrayLike, R: ArrayLike, *, progress: bool = ...
 ) -> Array: ...
-def sdf_lqr(
+def sdf_lqr(  # type: ignore[misc]  # the second place is shared by both forms
     plant: Any,
     B: Any = None,
     /,
@@ -127,7 +127,7 @@ def _weight(value: Any, name: str, size: int, definite: bool) -> Array:
 
 def _stable_fixed_modes(model: Plant) -> Array:
     """The fixed modes of a plant that derivative feedback can stabilise."""
-    A = balanced(model.A)
+    A = balanced(model.A, speed=1.0)
     if split_null(A, len(A) * EPS * norm(A)):
         raise SingularPlantError(
             "A is singular, and derivative feedback cannot move its poles from 0, so none "

@@ -38,16 +38,29 @@ def least_squares(M: Array, rhs: Array) -> Array:
     return solution[:columns]
 
 
-def balancing(A: Array) -> Array | None:
-    """Powers of two d for which A d / d[:, None] is balanced; None if little would be won."""
-    scale = lapack.dgebal(A, scale=1, permute=0)[3]
+def triangular(M: Array) -> Array:
+    """The R of a QR factorisation, of one matrix or of each in a stack."""
+    return np.asarray(np.linalg.qr(M, mode="r"))
+
+
+def balancing(A: Array, speed: float = 0.0) -> Array | None:
+    """Powers of two d for which A d / d[:, None] is balanced; None if little would be won.
+
+    Entries are shrunk no further than to the largest that full balancing leaves, or to `speed`.
+    Full balancing would trade a chain's couplings for the rounding errors in its zeros, such as
+    the realisation of a transfer function leaves. LAPACK counts the diagonal, which sets the floor.
+    """
+    floored = A.copy()
+    floored.flat[:: len(A) + 1] = max(lapack.dlange("M", lapack.dgebal(A, 1, 0)[0]), speed)
+    scale = lapack.dgebal(floored, scale=1, permute=0)[3]
     values = scale.tolist()
     return scale if max(values) > 4 * min(values) else None
 
 
-def balanced(A: Array) -> Array:
-    """A similar matrix whose rows and columns have like norms."""
-    return lapack.dgebal(A, scale=1, permute=0)[0]
+def balanced(A: Array, speed: float = 0.0) -> Array:
+    """A in the coordinates of `balancing`."""
+    scale = balancing(A, speed)
+    return A if scale is None else A * scale / scale[:, None]
 
 
 def equilibration(M: Array) -> tuple[Array, Array]:

@@ -48,7 +48,9 @@ def wished_offers(wishes: Wishes, job: Job, request: Request) -> Iterator[Offer 
         yield from offers(job, request)
         return
     # The eigenvectors are wished for on all states, so kept modes cannot be divided out.
-    whole = reduce(*job.reduced.source) if job.reduced.quotient else job.reduced
+    whole = job.reduced
+    if whole.quotient:
+        whole = reduce(*whole.source, speed=abs(job.poles).max())
     chains = _chains(wishes, job, request)
     spaces, T = chain_spaces(whole.form, chains), whole.basis() @ whole.form.Q
     for i, (chain, places) in enumerate(zip(chains, _places(job, chains), strict=True)):
@@ -133,7 +135,8 @@ def _aim_fixed(wishes: Wishes, job: Job, request: Request, K: Array) -> Array:
     """Follow the wishes for the eigenvectors of fixed modes."""
     if wishes.columns is None or not len(job.reduced.fixed) or job.reduced.quotient:
         return K
-    fixed, aims = job.reduced.fixed, []
+    fixed = job.reduced.fixed
+    aims: list[tuple[complex, Array | None]] = []
     held = np.setdiff1d(np.arange(len(request.poles)), job.places)
     for place, mode in zip(held, fixed[match(request.poles[held], fixed)], strict=True):
         wish = wishes.columns[:, place]

@@ -7,7 +7,7 @@ from math import hypot
 import numpy as np
 
 from ..errors import PlacementError
-from ..numerics.dense import EPS, Array, balancing, norm
+from ..numerics.dense import EPS, Array, balancing, norm, triangular
 from ..numerics.modes import reached_states, split_hidden, split_kept, split_null
 from ..numerics.progress import advance
 from ..numerics.staircase import Staircase, staircase
@@ -53,14 +53,14 @@ class Reduced:
         return T if self.scale is None else self.scale[:, None] * T
 
     def metric(self) -> Array | None:
-        """M for which ||M v|| is the caller's length of a staircase vector; None if M = I serves."""
+        """M for which ||M v|| is the caller's length of a staircase vector; None for I."""
         if self.scale is None:
             return None
         if self.rows is None:
             return self.scale[:, None] * self.form.Q
         if self.quotient:
-            return np.linalg.inv(np.linalg.qr(self.lift(self.form.Q.T).T, mode="r").T)
-        return np.linalg.qr(self.basis() @ self.form.Q, mode="r")
+            return np.linalg.inv(triangular(self.lift(self.form.Q.T).T).T)
+        return triangular(self.basis() @ self.form.Q)
 
     def restricted(self, rows: Array, dropped: Array | None = None) -> "Reduced":
         """The pair along some orthonormal rows; the modes along the `dropped` ones are fixed."""
@@ -89,16 +89,24 @@ class Reduced:
 
 
 def reduce(
-    A: Array, B: Array, move: Callable[[Array], Array] | None = None, *, thorough: bool = False
+    A: Array,
+    B: Array,
+    move: Callable[[Array], Array] | None = None,
+    *,
+    thorough: bool = False,
+    speed: float = 0.0,
 ) -> Reduced:
-    """Reduce a pair. A `thorough` run also looks for fixed modes that the staircase misses."""
+    """Reduce a pair, for a closed loop with poles up to this `speed`.
+
+    A `thorough` run also looks for fixed modes that the staircase misses.
+    """
     advance("Reducing the plant")
     source, n, rows, fixed, kept = (A, B), len(A), None, NO_POLES, NO_POLES
     reached = None if move or B.all() else reached_states(A, B)
     if reached is not None and not reached.all():
         fixed = np.linalg.eigvals(A[~reached][:, ~reached]).astype(complex)
         A, B, rows = A[reached][:, reached], B[reached], np.eye(n)[reached]
-    scale = balancing(A) if len(A) else None
+    scale = balancing(A, speed) if len(A) else None
     if scale is not None:
         A, B = A * scale / scale[:, None], B / scale[:, None]
         if rows is not None:

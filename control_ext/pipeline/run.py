@@ -56,13 +56,14 @@ def place_quietly(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Des
     A, B = recipe.pair or plant[:2]
     # The thorough reduction costs an eigendecomposition: it waits for a reason.
     thorough = len(request.poles) != len(A) + request.surplus
-    reduced = reduce(A, B, request.move, thorough=thorough)
+    speed = max(map(abs, request.poles.tolist()), default=0.0)
+    reduced = reduce(A, B, request.move, thorough=thorough, speed=speed)
     try:
         design, refusal = _best(plant, reduced, request, recipe), None
     except PlacementError as error:
         design, refusal = None, error
     if not thorough and (design is None or design.outcome.error > request.rtol / 100):
-        closer = reduce(A, B, request.move, thorough=True)
+        closer = reduce(A, B, request.move, thorough=True, speed=speed)
         if len(closer.A) < len(reduced.A):
             if design is None or design.outcome.error > request.rtol:
                 design = _best(plant, closer, request, recipe)
