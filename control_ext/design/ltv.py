@@ -1,0 +1,108 @@
+"""Time-varying plants."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..loop.report import Report
+from ..loop.varying import TimeVaryingLoop
+from ..numerics.progress import Progress
+from ..parse.arrays import number
+from ..parse.poles import grouped_poles
+from ..parse.varying import time_span, varying_pair
+from ..pipeline.reduce import NO_POLES
+from ..pipeline.request import RTOL, Request
+from ..pipeline.varying import Checked, place_varying
+from .options import Poles, is_derivative
+
+
+def ltv_place(
+    A: Any,
+    B: Any,
+    poles: Poles,
+    *,
+    t_span: ArrayLike,
+    feedback: str = "derivative",
+    rtol: float = RTOL,
+    name: str | None = None,
+    progress: bool = True,
+) -> TimeVaryingLoop:
+    """Make dx/dt = A(t) x + B(t) u equivalent to a constant system with the given poles.
+
+    The law is u = -K(t) dx/dt or u = -K(t) x. This is not the placement of the frozen plant's
+    poles at each instant, which can be unstable.
+
+    Parameters
+    ----------
+    A, B : callable, array_like or sympy.Matrix
+        Each a function of t, a constant, or a SymPy matrix in one symbol. A function written with
+        NumPy is differentiated exactly; any other smooth one is fitted on the span.
+    poles : array_like
+        One for each state; flat, or in groups as for ``method="frobenius"`` of `state_place`.
+    t_span : (start, end)
+        The times for which the design is checked, and can be used.
+    feedback : {"derivative", "state"}
+        The law.
+    rtol, name, progress
+        As for `state_place`.
+
+    Returns
+    -------
+    TimeVaryingLoop
+        With the gain ``K(t)``.
+
+    Raises
+    ------
+    UncontrollableError
+        If the controllability indices do not stay fixed; the message gives the time.
+    SingularPlantError
+        If derivative feedback meets a singular A(t).
+    PlacementError
+        If the transformation or the gain is unbounded, or A or B is not smooth enough.
+
+    Warns
+    -----
+    FragilityWarning, AccuracyWarning
+        As for `sdf_place`, at the worst time.
+    UnstableWarning
+        If x grows over the span, because the transformation shrinks faster than the poles decay.
+
+    Notes
+    -----
+    The method is that of section 3 of Abdelaziz and Valášek, "Direct algorithm for pole placement
+    by state-derivative feedback for multi-input linear systems - nonsingular case".
+
+    Examples
+    --------
+    >>> A = lambda t: [[0, 1], [-2 - np.sin(t), 0]]
+    >>> cl = cx.ltv_place(A, [[0], [1]], [-1, -2], t_span=(0, 10), feedback="state")
+    >>> cl.K(np.pi / 2)
+    array([[-1.,  3.]])
+    """
+    span, (flat, groups) = time_span(t_span), grouped_poles(poles)
+    rtol = number(rtol, "rtol", 0, np.inf)
+    request = Request(flat, False, rtol, is_derivative(feedback), groups=groups)
+    with Progress(bool(progress)), np.errstate(all="ignore"):
+        pair = varying_pair(A, B, span)
+        checked = place_varying(*pair, request, span)
+        return TimeVaryingLoop(pair, checked.schedule, span, _report(checked, request), name=name)
+
+
+def _report(checked: Checked, request: Request) -> Report:
+    frame = checked.frame
+    through = np.linalg.eigvals(frame.K @ frame.B) if request.derivative else np.zeros(1)
+    return Report(
+        method="frobenius",
+        requested=request.poles,
+        achieved=checked.achieved,
+        fixed=NO_POLES,
+        kept=NO_POLES,
+        added=NO_POLES,
+        implied=NO_POLES,
+        error=checked.error,
+        condition=float(np.linalg.cond(frame.T, "fro").max()),
+        gain_norm=float(np.linalg.norm(frame.K, axis=(1, 2)).max()),
+        lag_tolerant=bool(through.real.min() > -1),
+        delay_tolerant=bool(abs(through).max() < 1),
+    )

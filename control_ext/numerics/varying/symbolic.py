@@ -1,0 +1,41 @@
+"""The time-varying gain in closed form. Only this module and the parser import SymPy."""
+
+from typing import Any
+
+import sympy
+
+from ..dense import Array
+from .canonical import Algebra, Schedule, canonical_rows, row_places
+
+
+def exact(M: Any) -> Any:
+    """A matrix with its floats read as the decimals that they print as."""
+    M = sympy.Matrix(M)
+    return M.xreplace({x: sympy.Rational(f"{float(x):.15g}") for x in M.atoms(sympy.Float)})
+
+
+def _inverse(M: Any) -> Any:
+    return (M.adjugate(method="berkowitz") / M.det(method="berkowitz")).applyfunc(sympy.cancel)
+
+
+def closed_form(A: Array, B: Array, schedule: Schedule, time: Any) -> tuple[Any, Any]:
+    """K and T as SymPy matrices in the symbol `time`."""
+    state, inputs = exact(A), exact(B)
+    symbol = next(iter(state.free_symbols | inputs.free_symbols), time)
+    algebra = Algebra(
+        lambda M: M.diff(symbol),
+        lambda columns: sympy.Matrix.hstack(*(M[:, j] for M, j in columns)),
+        lambda M, rows: _inverse(M)[rows, :],
+    )
+    levels = canonical_rows(state, inputs, schedule.indices, algebra)[1]
+    places = list(zip(*row_places(schedule.indices), strict=True))
+    T, ahead = (
+        sympy.Matrix.vstack(*(levels[k + step][j, :] for k, j in places)).applyfunc(sympy.cancel)
+        for step in (0, 1)
+    )
+    last, used = schedule.last, sympy.eye(inputs.cols)[:, schedule.used.tolist()]
+    change = (ahead - exact(schedule.target) @ T)[last, :]
+    K = (used @ _inverse(T[last, :] @ inputs @ used) @ change).applyfunc(sympy.cancel)
+    if schedule.derivative:
+        K = K @ _inverse((state - inputs @ K).applyfunc(sympy.cancel))
+    return K.applyfunc(sympy.factor).subs(symbol, time), T.subs(symbol, time)

@@ -1,0 +1,123 @@
+"""Time-varying matrices as people have them: functions, constant arrays, or SymPy matrices."""
+
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+
+from ..errors import PlacementError
+from ..numerics.dense import Array
+from ..numerics.varying.chebyshev import Fit
+from ..numerics.varying.series import Source, constant, traced
+from .arrays import real_array, real_matrix
+from .plant import state_matrix
+
+Span = tuple[float, float]
+
+# Largest relative error of a Chebyshev fit.
+_FIT_ERROR = 1e-8
+
+
+class Varying(NamedTuple):
+    """A matrix as `given` (a copy, if it is data), and its derivatives.
+
+    A `source` that is a fit has a `rival`, fitted to other samples.
+    """
+
+    given: Any
+    shape: tuple[int, ...]
+    source: Source
+    rival: Source | None = None
+
+
+def time_span(value: Any) -> Span:
+    """The ends of a pair of times, or of a grid."""
+    times = np.zeros(0) if value is None else real_array(value, "t_span").ravel()
+    if len(times) < 2 or (np.diff(times) <= 0).any():
+        raise ct.ControlArgument(f"t_span must be (start, end) with start < end, not {value!r}")
+    return float(times[0]), float(times[-1])
+
+
+def varying_pair(A: Any, B: Any, span: Span) -> tuple[Varying, Varying]:
+    if isinstance(A, ct.InputOutputSystem):
+        raise ct.ControlArgument("ltv_place takes A and B, not a system: pass plant.A, plant.B")
+    symbols = _symbols(A) | _symbols(B)
+    if len(symbols) > 1:
+        raise ct.ControlArgument(
+            f"A and B may hold one symbol, the time, but hold {sorted(map(str, symbols))}. "
+            "Substitute numbers for the others."
+        )
+    state = _varying(A, "A", span, state_matrix)
+    n = state.shape[0]
+    return state, _varying(
+        B, "B", span, lambda M: real_matrix(M, "B", n, None, "a row for each state")
+    )
+
+
+def is_symbolic(value: Any) -> bool:
+    """Whether this is a SymPy expression with a symbol in it."""
+    return bool(getattr(value, "free_symbols", None))
+
+
+def _symbols(value: Any) -> set[Any]:
+    if "sympy" in sys.modules and not callable(value):
+        with suppress(ValueError, TypeError):
+            entries = np.asarray(value, object).flat
+            return {
+                symbol for entry in entries if is_symbolic(entry) for symbol in entry.free_symbols
+            }
+    return set()
+
+
+def _varying(value: Any, name: str, span: Span, clean: Callable[[Any], Array]) -> Varying:
+    function = value
+    if symbols := _symbols(value):
+        import sympy
+
+        value = sympy.ImmutableMatrix(value if np.ndim(value) else [value])
+        function = sympy.lambdify(symbols.pop(), value, ["scipy", "numpy"])
+    elif not callable(value):
+        M = clean(value)
+        return Varying(M, M.shape, constant(M))
+
+    def sample(times: Array) -> Array:
+        return np.array([clean(_value(function, name, time)) for time in times])
+
+    probes = probe_times(span)
+    values = sample(probes)
+    shape = values.shape[1:]
+    source = traced(function, shape)
+    # The function is the caller's, and may object to a series in any way it likes.
+    with suppress(Exception), np.errstate(all="ignore"):
+        found = source(probes, 2).terms[0], source(probes[:1], 2).terms[0]
+        slack = 1e-12 * abs(values).max()
+        if all(np.allclose(part, values[: len(part)], 1e-10, slack) for part in found):
+            return Varying(value, shape, source)
+    fit = Fit(sample, span)
+    if fit.error > _FIT_ERROR:
+        raise PlacementError(
+            f"{name}(t) cannot be traced, and is not smooth enough to be fitted: a Chebyshev "
+            f"series still misses it by {fit.error:.1e} at t = {fit.worst:.6g}. Write it with "
+            "NumPy functions and no branches, or split the span there."
+        )
+    return Varying(value, shape, fit, Fit(sample, span, 22))
+
+
+def probe_times(span: Span) -> Array:
+    """A few times at which nothing special is likely to happen."""
+    return span[0] + (span[1] - span[0]) * (np.arange(1, 8) * 0.6180339887498949 % 1)
+
+
+def _value(function: Callable[[Any], Any], name: str, time: float) -> Any:
+    try:
+        with np.errstate(all="ignore"):
+            value = function(time)
+    except (ArithmeticError, ValueError) as error:
+        raise PlacementError(f"{name}(t) fails at t = {time:.6g}: {error}") from error
+    array = np.asarray(value)
+    if array.dtype.kind == "f" and not np.isfinite(array).all():
+        raise PlacementError(f"{name}(t) is not finite at t = {time:.6g}. Shorten the span.")
+    return value
