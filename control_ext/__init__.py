@@ -4,12 +4,15 @@ Every design is a case of one law, u = v - Kp x - Ki int(x) - Kd dx/dt. Matrices
 system in, system out.
 """
 
+from .compare import compare
 from .design.derivative import sdf_place
 from .design.eigstruct import eigstruct_place
 from .design.given import close_loop, with_derivatives
 from .design.lqr import sdf_lqr
+from .design.ltv import ltv_place
 from .design.observer import observer_place
 from .design.pid import PIDGains, pid_place
+from .design.spec import spec_place
 from .design.state import state_place
 from .design.structure import (
     Controllability,
@@ -29,16 +32,21 @@ from .errors import (
     UnstableWarning,
 )
 from .loop.closed_loop import ClosedLoop
+from .loop.comparison import Comparison, ComparisonRow
 from .loop.locus import RootLocus
 from .loop.observer import Observer
 from .loop.report import Report
+from .loop.varying import TimeVaryingLoop
 from .numerics.polynomial import PolynomialMatrix
+from .specs import Specs
 
 __version__ = "0.1.0"
 
 __all__ = [
     "AccuracyWarning",
     "ClosedLoop",
+    "Comparison",
+    "ComparisonRow",
     "Controllability",
     "FragilityWarning",
     "Observer",
@@ -50,17 +58,22 @@ __all__ = [
     "Report",
     "RootLocus",
     "SingularPlantError",
+    "Specs",
+    "TimeVaryingLoop",
     "UncontrollableError",
     "UnstableWarning",
     "close_loop",
+    "compare",
     "controllability",
     "coprime_factors",
     "eigstruct_place",
     "frobenius_form",
+    "ltv_place",
     "observer_place",
     "pid_place",
     "sdf_lqr",
     "sdf_place",
+    "spec_place",
     "state_place",
     "unimodular_reduction",
     "with_derivatives",

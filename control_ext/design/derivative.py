@@ -42,7 +42,7 @@ def sdf_place(
     rtol: float = ...,
     progress: bool = ...,
 ) -> Array: ...
-def sdf_place(
+def sdf_place(  # type: ignore[misc]  # the second place is shared by both forms
     plant: Any,
     B: Any = None,
     /,

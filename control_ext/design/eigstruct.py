@@ -59,7 +59,7 @@ def eigstruct_place(
     rtol: float = ...,
     progress: bool = ...,
 ) -> Array: ...
-def eigstruct_place(
+def eigstruct_place(  # type: ignore[misc]  # the second place is shared by both forms
     plant: Any,
     B: Any = None,
     /,

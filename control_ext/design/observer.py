@@ -43,7 +43,7 @@ def observer_place(
     rtol: float = ...,
     progress: bool = ...,
 ) -> Array: ...
-def observer_place(
+def observer_place(  # type: ignore[misc]  # the second place is shared by both forms
     plant: Any,
     C: Any = None,
     /,

@@ -20,7 +20,7 @@ from ..pipeline.reduce import Reduced, reduce
 from ..pipeline.request import RTOL
 from ..pipeline.run import place
 from .options import Poles, read_request, working
-from .results import loop_or_gain, system_name
+from .results import make_report, system_name
 
 
 class PIDGains(NamedTuple):
@@ -61,7 +61,7 @@ def pid_place(
     rtol: float = ...,
     progress: bool = ...,
 ) -> PIDGains: ...
-def pid_place(
+def pid_place(  # type: ignore[misc]  # the second place is shared by both forms
     plant: Any,
     B: Any = None,
     /,
@@ -161,8 +161,8 @@ def pid_place(
             request = request._replace(method=method, surplus=surplus)
         job, _, outcome = place(model, request, recipe)
         if model.system is not None:
-            fixed = job.reduced.fixed
-            return loop_or_gain(model, outcome, name, method, fixed=fixed, added=len(added))
+            report = make_report(model, outcome, method, job.reduced.fixed, len(added))
+            return ClosedLoop(model.system, outcome.law, report, name)
     gains = outcome.law.Kp, outcome.law.Ki, outcome.law.Kd
     shape = model.B.shape[::-1]
     return PIDGains(*(np.zeros(shape) if K is None else np.ascontiguousarray(K) for K in gains))

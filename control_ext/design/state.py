@@ -42,7 +42,7 @@ def state_place(
     rtol: float = ...,
     progress: bool = ...,
 ) -> Array: ...
-def state_place(
+def state_place(  # type: ignore[misc]  # the second place is shared by both forms
     plant: Any,
     B: Any = None,
     /,

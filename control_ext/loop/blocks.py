@@ -1,12 +1,14 @@
-"""The systems that can be drawn from a plant and a law, besides the closed loop itself."""
+"""The systems that can be drawn from a plant and a law."""
+
+from typing import Any
 
 import control as ct
 import numpy as np
 from scipy.linalg import block_diag
 
 from ..errors import PlacementError, count
-from ..numerics.dense import Array, balanced, equilibration, least_squares, rank
-from ..numerics.law import Law, open_loop
+from ..numerics.dense import Array, balanced, equilibration, least_squares, norm, rank
+from ..numerics.law import Law, Matrices, closed_matrix, effort_matrices, open_loop
 from ..numerics.modes import is_mode
 from ..parse.plant import build_system
 
@@ -76,36 +78,66 @@ def controller_block(plant: ct.StateSpace, law: Law, tau: float | None) -> ct.St
     )
 
 
-def reference_input(
-    loop: ct.StateSpace, plant: ct.StateSpace, law: Law, rows: list[int]
-) -> tuple[Array, Array]:
-    """How references for some outputs enter the closed loop: F in v = F r, and their B.
+def closed_system(plant: ct.StateSpace, law: Law) -> Matrices:
+    """The closed loop, from v to the plant's outputs."""
+    C, D = effort_matrices(plant.A, plant.B, law)
+    extra = law.integrators
+    return (
+        closed_matrix(plant.A, plant.B, law),
+        np.vstack([plant.B @ D, np.zeros((extra, plant.ninputs))]),
+        np.hstack([plant.C, np.zeros((plant.noutputs, extra))]) + plant.D @ C,
+        plant.D @ D,
+    )
 
-    The plant rests at (x_r, u_r) with y = r, and the law acts on x - x_r around u_r.
-    """
+
+def output_rows(plant: ct.StateSpace, outputs: Any) -> list[int]:
+    """The places of some outputs, given by name or place; by default all."""
+    every = range(plant.noutputs)
+    wanted = every if outputs is None else np.atleast_1d(np.array(outputs, object)).tolist()
+    rows = [plant.output_index.get(one, -1) if isinstance(one, str) else one for one in wanted]
+    if not rows or any(row not in every for row in rows) or len(set(rows)) < len(rows):
+        raise ct.ControlArgument(
+            f"outputs must be different ones of {plant.output_labels}, or their places, "
+            f"not {outputs!r}"
+        )
+    return [int(row) for row in rows]
+
+
+def resting_point(plant: ct.StateSpace, rows: list[int]) -> Array:
+    """The (x_r, u_r) at which the plant rests, for a unit value of each of these outputs."""
     n, p = plant.nstates, len(rows)
-    rest = 1.0 if plant.dt else 0.0
-    origin = "z = 1" if plant.dt else "the origin"
     if p > (inputs := rank(plant.B)):
         raise PlacementError(
-            f"too few inputs to track: {count(p, 'output')}, but {count(inputs, 'independent input')}. "
-            "Pick the outputs to track with outputs=."
+            f"too few inputs to track: {count(p, 'output')}, but "
+            f"{count(inputs, 'independent input')}. Pick the outputs to track with outputs=."
         )
-    system = np.block([[plant.A - rest * np.eye(n), plant.B], [plant.C[rows], plant.D[rows]]])
-    if is_mode(balanced(loop.A), rest):
-        raise PlacementError(
-            f"the closed loop has a pole at {origin}, so it has no DC gain to correct. Move that "
-            "pole; derivative feedback alone cannot."
-        )
+    still = plant.A - bool(plant.dt) * np.eye(n)
+    system = np.block([[still, plant.B], [plant.C[rows], plant.D[rows]]])
     if rank(system) < n + p:
         raise PlacementError(
-            f"the plant has a zero at {origin}, so no constant input holds these outputs away "
-            "from 0, and feedback does not move zeros. Track other outputs."
+            f"the plant has a zero at {_origin(plant)}, so no constant input holds these outputs "
+            "away from 0, and feedback does not move zeros. Track other outputs."
         )
     sizes = equilibration(system)[0][:, None]
-    resting = least_squares(sizes * system, sizes * np.eye(n + p, p, -n))
+    return least_squares(sizes * system, sizes * np.eye(n + p, p, -n))
+
+
+def _origin(plant: ct.StateSpace) -> str:
+    return "the origin of s (z = 1)" if plant.dt else "the origin"
+
+
+def reference_system(plant: ct.StateSpace, law: Law, rows: list[int], resting: Array) -> Matrices:
+    """The closed loop from references to their outputs: the law acts on x - x_r, around u_r."""
+    n, (A, B, C, D) = plant.nstates, closed_system(plant, law)
+    gaps = abs(np.linalg.eigvals(A) - bool(plant.dt))
+    near = gaps.min() <= 1e-4 * max(gaps.max(), norm(balanced(plant.A)))
+    if near and is_mode(balanced(A), bool(plant.dt)):
+        raise PlacementError(
+            f"the closed loop has a pole at {_origin(plant)}, so it has no DC gain to correct. "
+            "Move that pole; derivative feedback alone cannot."
+        )
     F = resting[n:] if law.Kp is None else resting[n:] + law.Kp @ resting[:n]
-    B = loop.B @ F
+    B = B @ F
     if law.Cz is not None:
         B[n:] = -law.Cz @ resting[:n]
-    return F, B
+    return A, B, C[rows], D[rows] @ F

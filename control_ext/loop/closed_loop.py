@@ -8,10 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..numerics.dense import Array
-from ..numerics.law import Law, closed_matrix, effort_matrices
+from ..numerics.law import Law, effort_matrices
 from ..parse.arrays import number
 from ..parse.plant import build_system
-from .blocks import broken_loop, controller_block, loop_states, reference_input
+from .blocks import (
+    broken_loop,
+    closed_system,
+    controller_block,
+    loop_states,
+    output_rows,
+    reference_system,
+    resting_point,
+)
 from .locus import RootLocus
 from .plots import plot_design
 from .report import Report
@@ -43,13 +51,8 @@ class ClosedLoop(ct.StateSpace):
     """
 
     def __init__(self, plant: ct.StateSpace, law: Law, report: Report, name: str | None) -> None:
-        C, D = effort_matrices(plant.A, plant.B, law)
-        extra = law.integrators
         parts = {
-            "A": closed_matrix(plant.A, plant.B, law),
-            "B": np.vstack([plant.B @ D, np.zeros((extra, plant.ninputs))]),
-            "C": np.hstack([plant.C, np.zeros((plant.noutputs, extra))]) + plant.D @ C,
-            "D": plant.D @ D,
+            **dict(zip("ABCD", closed_system(plant, law), strict=True)),
             "dt": plant.dt,
             "labels": {**labels_of(plant), "name": name, "states": loop_states(plant, law)},
         }
@@ -119,27 +122,15 @@ class ClosedLoop(ct.StateSpace):
         PlacementError
             If there are too few inputs, or a zero or a closed-loop pole at the origin (z = 1).
         """
-        rows = self._rows(outputs)
-        F, B = reference_input(self, self.plant, self._law, rows)
+        rows = output_rows(self, outputs)
         labels = [self.output_labels[row] for row in rows]
         return build_system(
-            (self.A, B, self.C[rows], self.D[rows] @ F),
+            reference_system(self.plant, self._law, rows, resting_point(self.plant, rows)),
             self.dt,
             states=self.state_labels,
             inputs=[f"{label}_ref" for label in labels],
             outputs=labels,
         )
-
-    def _rows(self, outputs: Any) -> list[int]:
-        every = range(self.noutputs)
-        wanted = every if outputs is None else np.atleast_1d(np.array(outputs, object)).tolist()
-        rows = [self.output_index.get(one, -1) if isinstance(one, str) else one for one in wanted]
-        if not rows or any(row not in every for row in rows) or len(set(rows)) < len(rows):
-            raise ct.ControlArgument(
-                f"outputs must be different ones of {self.output_labels}, or their places, "
-                f"not {outputs!r}"
-            )
-        return [int(row) for row in rows]
 
     def effort(self) -> ct.StateSpace:
         """The way from v to the plant's input u, on the closed loop's states.

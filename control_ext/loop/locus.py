@@ -58,7 +58,7 @@ class RootLocus(ct.PoleZeroData):
         self._critical = critical_gains(loop.D)
 
     def plot(self, *args: Any, **kwargs: Any) -> ct.ControlPlot:
-        """Draw the locus and mark the design's poles; takes the options of `control.pole_zero_plot`."""
+        """Draw the locus and mark the design's poles. See `control.pole_zero_plot`."""
         points = np.r_[self.poles, self.design, 0, [1, -1, 1j] if self.dt else []]
         points = np.r_[points, self.zeros[abs(self.zeros) <= 2 * abs(points).max()]]
         margin = 0.2 * (np.ptp(points.real) or abs(points).max() or 1.0)

@@ -7,6 +7,8 @@ from scipy.linalg import qr
 
 from .dense import EPS, Array, equilibration, rank, solve
 
+Matrices = tuple[Array, Array, Array, Array]
+
 
 class Law(NamedTuple):
     """The gains; one that is absent is None.
@@ -71,8 +73,8 @@ def closed_matrix(A: Array, B: Array, law: Law) -> Array:
     return matrix
 
 
-def open_loop(A: Array, B: Array, law: Law) -> tuple[Array, Array, Array, Array]:
-    """The matrices of the way from u, through plant and integrators, to what the law takes off v."""
+def open_loop(A: Array, B: Array, law: Law) -> Matrices:
+    """The way from u, through plant and integrators, to what the law takes off v."""
     (n, m), k = B.shape, law.integrators
     state, inputs = np.zeros((n + k, n + k)), np.zeros((n + k, m))
     outputs, through = np.zeros((m, n + k)), np.zeros((m, m))

@@ -3,9 +3,8 @@
 import numpy as np
 
 from .dense import Array
+from .law import Matrices
 from .spectrum import match
-
-Matrices = tuple[Array, Array, Array, Array]
 
 _MOST_GAINS = 1500
 

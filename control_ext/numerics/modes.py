@@ -13,7 +13,7 @@ _CANCELLED = 1e-11
 
 def reached_states(A: Array, B: Array) -> Array:
     """Mask of the states to which a path of nonzero entries leads from an input."""
-    reached = front = B.any(axis=1)
+    reached = front = np.asarray(B.any(axis=1))
     while not reached.all():
         front = A[:, front].any(axis=1) & ~reached
         if not front.any():

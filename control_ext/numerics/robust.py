@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .conditioning import Conditioning, Family, real_rows
-from .dense import Array, least_squares, solve
+from .dense import Array, least_squares, solve, triangular
 from .descent import descend
 from .progress import advance
 from .staircase import Staircase
@@ -126,7 +126,7 @@ class _Search:
         families, factors = [], []
         for family in self.families:
             basis = (family.basis.reshape(-1, self.n) @ metric.T).reshape(family.basis.shape)
-            R = np.linalg.qr(basis.reshape(*basis.shape[:2], -1).swapaxes(1, 2), mode="r")
+            R = triangular(basis.reshape(*basis.shape[:2], -1).swapaxes(1, 2))
             R += np.eye(R.shape[1]) * (R == 0)  # padding
             families.append(family._replace(basis=basis))
             factors.append(R.swapaxes(1, 2))

@@ -22,7 +22,7 @@ _STEPS = (0.5, 0.35, 0.25, 0.17, 0.12)
 @lru_cache(maxsize=32)
 def _scatter(chains: int, paired: int, freedom: int, number: int) -> Array:
     random = np.random.default_rng(chains * 1000 + freedom)
-    points = random.standard_normal((chains, number, freedom))
+    points: Array = random.standard_normal((chains, number, freedom))
     if paired:
         points = points.astype(complex)
         points[-paired:] += 1j * random.standard_normal((paired, number, freedom))
