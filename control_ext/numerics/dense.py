@@ -54,7 +54,7 @@ def balancing(A: Array, speed: float = 0.0) -> Array | None:
     floored.flat[:: len(A) + 1] = max(lapack.dlange("M", lapack.dgebal(A, 1, 0)[0]), speed)
     scale = lapack.dgebal(floored, scale=1, permute=0)[3]
     values = scale.tolist()
-    return scale if max(values) > 4 * min(values) else None
+    return scale if max(values) > 16 * min(values) else None
 
 
 def balanced(A: Array, speed: float = 0.0) -> Array:

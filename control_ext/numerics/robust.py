@@ -5,13 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .conditioning import Conditioning, Family, real_rows
-from .dense import Array, least_squares, solve, triangular
-from .descent import descend
+from .conditioning import Family, real_rows
+from .dense import Array, least_squares, solve
 from .progress import advance
+from .search import Search, combine
 from .staircase import Staircase
 from .starts import promising_starts, random_starts
 from .subspaces import Space
+
+# Up to so many states: points to try at once, descents from those, and further descents from
+# scattered points if the gain counts. Small designs have few valleys, but of very unequal depth.
+_EFFORT = (
+    (5, 16, 2, 64),
+    (10, 24, 2, 48),
+    (16, 12, 3, 24),
+    (40, 8, 2, 8),
+    (64, 1, 1, 3),
+    (np.inf, 1, 1, 0),
+)
 
 
 class Goal(NamedTuple):
@@ -58,18 +69,21 @@ def group_spaces(spaces: list[Space]) -> list[Group]:
 def choose_vectors(form: Staircase, groups: list[Group], goal: Goal) -> list[Array]:
     """The best vectors found, as one (chains, length, states) array for each group."""
     n = len(form.A)
-    search = _Search([Family(g.basis, g.paired, g.anchors) for g in groups], n, 0.0)
+    search = Search([Family(g.basis, g.paired, g.anchors) for g in groups], n, 0.0)
     if goal.metric is not None:
         search = search.measured(goal.metric)
-    number, most = (16, 2) if n <= 5 else (24, 2) if n <= 10 else (12, 3) if n <= 40 else (1, 1)
+    _, number, most, scattered = next(row for row in _EFFORT if n <= row[0])
     advance("Choosing eigenvectors")
     starts = promising_starts(search.families, number, most)
     if goal.weight:
         inputs = [_inputs(form, g.basis, g.J[:, None], goal.derivative) for g in groups]
         search = search.weighted(inputs, goal.weight)
-        starts += random_starts(search.families, 10 if n <= 16 else 3 if n <= 64 else 0)
-    coefficients = min((search.run(start) for start in starts), key=lambda result: result[0])[1]
-    return [_combine(x[:, None], g.basis)[:, 0] for x, g in zip(coefficients, groups, strict=True)]
+        starts += random_starts(search.families, scattered)
+    stops = sorted(map(search.descend, starts), key=lambda stop: stop.value)
+    # One round ranks the valleys of the condition number well, and those of the gain roughly.
+    ends = [search.finish(stop) for stop in stops[: 8 if goal.weight else 1]]
+    coefficients = min(ends, key=lambda end: end[0])[1]
+    return [combine(x, g.basis)[:, 0] for x, g in zip(coefficients, groups, strict=True)]
 
 
 def gain_from_vectors(form: Staircase, groups: list[Group], vectors: list[Array]) -> Array:
@@ -92,80 +106,3 @@ def _inputs(form: Staircase, V: Array, J: Array, derivative: bool) -> Array:
     """K V for the gain of either law."""
     inputs = _forces(form, V, J) @ least_squares(form.B[: form.rank], np.eye(form.rank)).T
     return np.linalg.pinv(J).swapaxes(-1, -2) @ inputs if derivative else inputs
-
-
-def _combine(weights: Array, basis: Array) -> Array:
-    """Combine the rows of each chain's basis."""
-    flat = weights @ basis.reshape(*basis.shape[:2], -1)
-    return flat.reshape(*flat.shape[:2], *basis.shape[2:])
-
-
-class _Search:
-    """The objective in some variables, and the way back to the coefficients of the spaces."""
-
-    def __init__(
-        self, families: list[Family], n: int, weight: float, back: list[Array] | None = None
-    ) -> None:
-        self.families, self.n, self.weight, self.back = families, n, weight, back
-        self.objective = Conditioning(families, n, weight)
-
-    def changed(self, factors: list[Array]) -> "_Search":
-        """The same search in the variables x L, for a lower triangular L of each chain."""
-        changes = [np.linalg.inv(factor.swapaxes(1, 2)).swapaxes(1, 2) for factor in factors]
-        families = [
-            Family(_combine(C, basis), paired, None if anchors is None else _combine(C, anchors))
-            for C, (basis, paired, anchors) in zip(changes, self.families, strict=True)
-        ]
-        back = (
-            [C @ old for C, old in zip(changes, self.back, strict=True)] if self.back else changes
-        )
-        return _Search(families, self.n, self.weight, back)
-
-    def measured(self, metric: Array) -> "_Search":
-        """The search with vectors measured by the metric, in bases orthonormal for it."""
-        families, factors = [], []
-        for family in self.families:
-            basis = (family.basis.reshape(-1, self.n) @ metric.T).reshape(family.basis.shape)
-            R = triangular(basis.reshape(*basis.shape[:2], -1).swapaxes(1, 2))
-            R += np.eye(R.shape[1]) * (R == 0)  # padding
-            families.append(family._replace(basis=basis))
-            factors.append(R.swapaxes(1, 2))
-        return _Search(families, self.n, self.weight).changed(factors)
-
-    def weighted(self, inputs: list[Array], weight: float) -> "_Search":
-        """The search with the gain counted; `inputs` is K V for the bases of the spaces."""
-        if self.back:
-            inputs = [_combine(C, G) for C, G in zip(self.back, inputs, strict=True)]
-        families = [
-            family._replace(basis=np.concatenate([family.basis, G], axis=-1))
-            for family, G in zip(self.families, inputs, strict=True)
-        ]
-        return _Search(families, self.n, weight, self.back)
-
-    def run(self, point: list[Array]) -> tuple[float, list[Array]]:
-        """Descend from a point; return the value reached and the coefficients there.
-
-        A round that runs out of steps, or ends ill conditioned, is followed by one in variables
-        that make the Hessian's diagonal blocks the identity.
-        """
-        search, n = self, self.n
-        flat = 1e-6 if self.weight else min(1e-3 * max(n / 16, 1) ** 2, 4e-2)
-        rounds = 20 if self.weight else 4 if n <= 200 else 1
-        before = np.inf
-        for done in range(rounds):
-            objective = search.objective
-            x = np.concatenate([part.ravel().view(float) for part in point])
-            x, value, settled = descend(objective, x, 40, flat)
-            point = [batch.coefficients(x)[:, 0] for batch in objective.batches]
-            easy = not self.weight and value < 4 * np.log(3 * n)
-            if done + 1 == rounds or not before - value > flat or (settled and (easy or done)):
-                break
-            try:
-                factors = objective.whitening(x)
-            except np.linalg.LinAlgError:
-                break
-            point = [(part[:, None] @ L)[:, 0] for part, L in zip(point, factors, strict=True)]
-            search, before = search.changed(factors), value
-        if search.back:
-            point = [(part[:, None] @ C)[:, 0] for part, C in zip(point, search.back, strict=True)]
-        return value, point

@@ -12,7 +12,7 @@ from ..numerics.polish import polish
 from .allot import Job
 from .reduce import Reduced
 
-# Pole error below which polishing has nothing to win.
+# Pole error below which polishing has nothing to win, up to 25 states.
 _POLISHED = 4e-13
 # Most entries in the least-squares problem of a polishing step.
 _MOST_POLISHED = 4e6
@@ -42,13 +42,16 @@ class Unless(NamedTuple):
 
 
 def with_polish(
-    job: Job, offer: Offer, derivative: bool, enough: float = _POLISHED
+    job: Job, offer: Offer, derivative: bool, enough: float = 0.0
 ) -> Iterator[Offer | Unless]:
     """An offer that was computed in doubles, and then the same after a Newton step or two."""
     yield offer
     poles, K = job.poles, offer.K
     if len(set(poles.tolist())) < len(poles) or K.size * K.shape[1] > _MOST_POLISHED:
         return
+    # A step costs an eigendecomposition, which a large design spends only on a large error.
+    n = K.shape[1]
+    enough = max(enough, _POLISHED * max(n / 25, 1) ** 2 if n <= 200 else 1e-6)
     for _ in range(2):
         yield Unless(enough)
         with suppress(np.linalg.LinAlgError):

@@ -64,7 +64,7 @@ def _offers(job: Job, request: Request) -> Iterator[Offer | Unless]:
         # The formula is exact, but dividing out kept modes was not.
         yield from with_polish(job, offer, request.derivative) if job.reduced.quotient else [offer]
     elif method == "schur":
-        yield from with_polish(job, _schur(job, request), request.derivative, request.rtol / 1e4)
+        yield from with_polish(job, _schur(job, request), request.derivative, request.rtol)
     else:
         yield from optimised_offers(job, request)
         if method == "auto":

@@ -1,0 +1,109 @@
+"""The search for the best coefficients: rounds of descent, and changes of variables between."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .conditioning import Conditioning, Family
+from .dense import Array, triangular
+from .descent import descend
+
+_STEPS = 40
+
+
+class Stop(NamedTuple):
+    """Where a round of descent ended; it is `settled` unless it ran out of steps."""
+
+    value: float
+    x: Array
+    settled: bool
+
+
+def combine(weights: Array, basis: Array) -> Array:
+    """Combine the rows of each chain's basis."""
+    flat = weights @ basis.reshape(*basis.shape[:2], -1)
+    return flat.reshape(*flat.shape[:2], *basis.shape[2:])
+
+
+class Search:
+    """The objective in some variables, and the way back to the coefficients of the spaces."""
+
+    def __init__(
+        self, families: list[Family], n: int, weight: float, back: list[Array] | None = None
+    ) -> None:
+        self.families, self.n, self.weight, self.back = families, n, weight, back
+        self.objective = Conditioning(families, n, weight)
+        # What three steps must win. A large design stops sooner: its last percent costs most.
+        self.flat = 1e-6 if weight else min(1e-3 * max(n / 16, 1) ** 2, 4e-2)
+
+    def changed(self, factors: list[Array]) -> "Search":
+        """The same search in the variables x L, for a lower triangular L of each chain."""
+        changes = [np.linalg.inv(factor.swapaxes(1, 2)).swapaxes(1, 2) for factor in factors]
+        families = [
+            Family(combine(C, basis), paired, None if anchors is None else combine(C, anchors))
+            for C, (basis, paired, anchors) in zip(changes, self.families, strict=True)
+        ]
+        back = (
+            [C @ old for C, old in zip(changes, self.back, strict=True)] if self.back else changes
+        )
+        return Search(families, self.n, self.weight, back)
+
+    def measured(self, metric: Array) -> "Search":
+        """The search with vectors measured by the metric, in bases orthonormal for it."""
+        families, back = [], []
+        for basis, paired, anchors in self.families:
+            chains, freedom = basis.shape[:2]
+            seen, C = np.empty_like(basis), np.empty((chains, freedom, freedom), basis.dtype)
+            # A few chains at a time, so that the bases are held only twice.
+            for part in (slice(i, i + 16) for i in range(0, chains, 16)):
+                flat = basis[part].reshape(-1, self.n)
+                seen[part].real = (flat.real @ metric.T).reshape(seen[part].shape)
+                if paired:
+                    seen[part].imag = (flat.imag @ metric.T).reshape(seen[part].shape)
+                R = triangular(seen[part].reshape(len(C[part]), freedom, -1).swapaxes(1, 2))
+                padding = np.eye(freedom) * (R == 0)
+                C[part] = np.linalg.inv(R + padding).swapaxes(1, 2)
+                seen[part] = combine(C[part], seen[part])
+            families.append(Family(seen, paired, None if anchors is None else combine(C, anchors)))
+            back.append(C)
+        return Search(families, self.n, self.weight, back)
+
+    def weighted(self, inputs: list[Array], weight: float) -> "Search":
+        """The search with the gain counted; `inputs` is K V for the bases of the spaces."""
+        if self.back:
+            inputs = [combine(C, G) for C, G in zip(self.back, inputs, strict=True)]
+        families = [
+            family._replace(basis=np.concatenate([family.basis, G], axis=-1))
+            for family, G in zip(self.families, inputs, strict=True)
+        ]
+        return Search(families, self.n, weight, self.back)
+
+    def descend(self, point: list[Array]) -> Stop:
+        """One round, from the coefficients of each family."""
+        x = np.concatenate([part.ravel().view(float) for part in point])
+        x, value, settled = descend(self.objective, x, _STEPS, self.flat)
+        return Stop(value, x, settled)
+
+    def finish(self, stop: Stop) -> tuple[float, list[Array]]:
+        """Go on from a first round; return the value reached and the spaces' coefficients there.
+
+        A round that ran out of steps, or ended ill conditioned, is followed by others in variables
+        that make the Hessian's diagonal blocks the identity.
+        """
+        search, easy = self, stop.settled and stop.value < 4 * np.log(3 * self.n)
+        for _ in range(20 if self.weight else 0 if easy or self.n > 200 else 3):
+            try:
+                factors = search.objective.whitening(stop.x)
+            except np.linalg.LinAlgError:
+                break
+            point, before = search._times(stop.x, factors), stop.value
+            search = search.changed(factors)
+            stop = search.descend(point)
+            if stop.settled or not before - stop.value > self.flat:
+                break
+        return stop.value, search._times(stop.x, search.back)
+
+    def _times(self, x: Array, factors: list[Array] | None) -> list[Array]:
+        """Each family's (chains, 1, freedom) coefficients, times a matrix for each chain."""
+        point = [batch.coefficients(x) for batch in self.objective.batches]
+        return [part @ M for part, M in zip(point, factors, strict=True)] if factors else point
