@@ -1,6 +1,6 @@
 """Time, memory and accuracy on generated problems, beside python-control's own functions.
 
-    python examples/benchmark.py            # about three minutes
+    python examples/benchmark.py            # about two minutes
     python examples/benchmark.py --quick    # the small problems only
 
 Ours run as a user would call them, check included. The peers run on one BLAS thread, where they
@@ -17,6 +17,7 @@ from functools import partial
 import control as ct
 import numpy as np
 import scipy.linalg
+from plants import fading_A, fading_B
 from scipy.optimize import linear_sum_assignment
 from threadpoolctl import threadpool_limits
 
@@ -129,15 +130,8 @@ def partial_placement(masses, budget):
 
 def time_varying(budget):
     """Example 2 of Abdelaziz and Valášek."""
-
-    def A(t):
-        fade = np.exp(-t)
-        return 0.1 * np.array([[fade**2, -1, 0], [1, 1, fade], [fade, 0, 1]])
-
-    def B(t):
-        return 0.1 * np.array([[0, 0], [1, np.exp(-t)], [0, 1]])
-
-    design = partial(cx.ltv_place, A, B, [[-2 + 1j, -2 - 1j], [-3]], t_span=(0, 5))
+    groups = [[-2 + 1j, -2 - 1j], [-3]]
+    design = partial(cx.ltv_place, fading_A, fading_B, groups, t_span=(0, 5))
     loop, seconds = timed(design, budget)
     simulate = partial(ct.input_output_response, loop, np.linspace(0, 5, 501), 0, [0.2, -0.1, -1])
     print(

@@ -54,19 +54,23 @@ def broken_loop(plant: ct.StateSpace, law: Law, tau: float | None) -> ct.StateSp
 
 
 def controller_block(plant: ct.StateSpace, law: Law, tau: float | None) -> ct.StateSpace:
-    """The law with v = 0, from the signals that it measures to u."""
+    """The law with v = 0, from the signals that it measures to u.
+
+    A filtered law has no feedthrough, which `control.interconnect` would take for an algebraic
+    loop. Its proportional term passes the filter unchanged as Kp (x + tau dx/dt).
+    """
     (n, m), k = plant.B.shape, law.integrators
     lags = m if tau is not None and law.Kd is not None else 0
     A, B = np.zeros((k + lags, k + lags)), np.zeros((k + lags, 2 * n))
     C, D = np.zeros((m, k + lags)), np.zeros((m, 2 * n))
-    if law.Kp is not None:
-        D[:, :n] = -law.Kp
+    Kp = np.zeros((m, n)) if law.Kp is None else law.Kp
     if law.Kz is not None:
         B[:k, :n], C[:, :k] = law.Cz, -law.Kz
     if law.Kd is not None and tau is not None:
-        A[k:, k:], B[k:, n:], C[:, k:] = -np.eye(m) / tau, law.Kd / tau, -np.eye(m)
-    elif law.Kd is not None:
-        D[:, n:] = -law.Kd
+        A[k:, k:], C[:, k:] = -np.eye(m) / tau, -np.eye(m)
+        B[k:] = np.hstack([Kp, law.Kd + tau * Kp]) / tau
+    else:
+        D -= np.hstack([Kp, 0 * Kp if law.Kd is None else law.Kd])
     used = np.repeat([law.Kp is not None or k > 0 or law.Kd is None, law.Kd is not None], n)
     signals = plant.state_labels + rate_labels(plant)
     return build_system(

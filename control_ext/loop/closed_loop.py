@@ -162,6 +162,11 @@ class ClosedLoop(ct.StateSpace):
         Returns
         -------
         control.StateSpace
+
+        Notes
+        -----
+        With `tau`, the block has no feedthrough: Kp x is fed to the filter as Kp (x + tau dx/dt),
+        which the filter turns back into Kp x. The law and the poles are those of ``loop(tau)``.
         """
         return controller_block(self.plant, self._law, _time_constant(tau))
 

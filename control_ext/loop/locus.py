@@ -65,6 +65,7 @@ class RootLocus(ct.PoleZeroData):
         height = max(1.3 * abs(points.imag).max(), margin)
         kwargs.setdefault("xlim", (points.real.min() - margin, points.real.max() + margin))
         kwargs.setdefault("ylim", (-height, height))
+        kwargs.setdefault("scaling", "scaled" if self.dt else "auto")
         own_axes = kwargs.get("ax") is None
         plot = super().plot(*args, **kwargs)
         # A branch that passes through infinity must not be drawn straight across the plane.

@@ -1,0 +1,65 @@
+"""The plants of the papers, for the other examples. See docs/references.md for the sources."""
+
+import control as ct
+import numpy as np
+
+
+def measured(A, B, name, states, inputs):
+    """A plant whose outputs are its states."""
+    labels = {"states": states, "outputs": states, "inputs": inputs}
+    return ct.ss(A, B, np.eye(len(states)), 0, name=name, **labels)
+
+
+# Sujitjorn and Wiboonjaroen (2011), section 4.
+ball = measured(
+    [[0, 1, 0], [980, 0, -2.8], [0, 0, -100]],
+    [[0], [0], [100]],
+    "ball",
+    ["gap", "speed", "current"],
+    "voltage",
+)
+pendulum = measured(
+    [[0, 1, 0, 0], [20.601, 0, 0, 0], [0, 0, 0, 1], [-0.4905, 0, 0, 0]],
+    [[0], [-1], [0], [0.5]],
+    "pendulum",
+    ["angle", "angular_rate", "position", "speed"],
+    "force",
+)
+absorber = measured(
+    [[0, 0, 1, 0], [0, 0, 0, 1], [-3960, 360, -1.2, 0.5], [3600, -3600, 5, -5]],
+    [[0], [0], [-0.01], [0.1]],
+    "absorber",
+    ["x1", "x2", "v1", "v2"],
+    "force",
+)
+
+# Abdelaziz and Valášek, "Direct algorithm", example 1: a beam on a mount at each end.
+isolator = measured(
+    [[0, 0, 1, 0], [0, 0, 0, 1], [-550, 630, -11, 18], [450, -770, 9, -22]],
+    [[0, 0], [0, 0], [1.1, -0.9], [-0.9, 1.1]],
+    "isolator",
+    ["x1", "x2", "v1", "v2"],
+    ["f1", "f2"],
+)
+
+
+# The same paper, example 2.
+def fading_A(t):
+    fade = np.exp(-t)
+    return 0.1 * np.array([[fade**2, -1, 0], [1, 1, fade], [fade, 0, 1]])
+
+
+def fading_B(t):
+    return 0.1 * np.array([[0, 0], [1, np.exp(-t)], [0, 1]])
+
+
+def _motor(inertia=3.2284e-6, friction=3.5077e-6, constant=0.0274, ohms=4, henries=2.75e-6):
+    mechanical = np.array([0, -friction, constant]) / inertia
+    electrical = np.array([0, -constant, -ohms]) / henries
+    labels = {"states": ["angle", "speed", "current"], "inputs": "voltage", "outputs": "angle"}
+    A, B = [[0, 1, 0], mechanical, electrical], [[0], [0], [1 / henries]]
+    return ct.ss(A, B, [[1, 0, 0]], 0, name="motor", **labels)
+
+
+# The lecture notes: position control of a DC motor.
+motor = _motor()
