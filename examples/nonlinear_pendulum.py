@@ -23,7 +23,9 @@ def sensors(t, x, u, params):
 outputs = STATES + [f"{state}_dot" for state in STATES]
 cart = ct.nlsys(rates, sensors, states=STATES, inputs="force", outputs=outputs, name="cart")
 upright = cart.linearize(np.zeros(4), 0, copy_names=True)
-design = cx.pid_place(upright, [-2 + 2j, -2 - 2j, -6, -7, -8])
+# Kd B = 0 holds upright only. With a large Kd, 1 + Kd B turns negative as the pendulum tilts, and
+# the loop is lost; the third weight keeps Kd small.
+design = cx.pid_place(upright, [-2 + 2j, -2 - 2j, -6, -7, -8], weights=(1, 1, 10))
 print(design.report)
 
 # The controller's inputs carry the names of the cart's outputs, so they connect by themselves.
@@ -33,13 +35,13 @@ junction = ct.summing_junction(["command", "push"], "force")
 loop = ct.interconnect([cart, controller, junction], inputs="push", outputs=[*STATES, "command"])
 
 times = np.linspace(0, 10, 1001)
-push, start = 2.0 * (times >= 5), 0.4 * np.eye(loop.nstates)[0]
+push, start = 2.0 * (times >= 5), 0.2 * np.eye(loop.nstates)[0]
 response = ct.input_output_response(loop, times, push, start, solve_ivp_method="LSODA")
 print("\nFinal state:", response.outputs[:4, -1].round(4) + 0)
 
 figure, (motion, effort) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
 motion.plot(times, response.outputs[[0, 2]].T, label=["angle (rad)", "position (m)"])
-motion.set(xlabel="Time (s)", ylabel="State", title="From 0.4 rad; a 2 N push from t = 5 s")
+motion.set(xlabel="Time (s)", ylabel="State", title="From 0.2 rad; a 2 N push from t = 5 s")
 motion.legend()
 effort.plot(times, response.outputs[4])
 effort.set(xlabel="Time (s)", ylabel="Force (N)", title="The integrator takes up the push")

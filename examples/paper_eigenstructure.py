@@ -5,8 +5,6 @@ The paper's polynomial matrices N and D are passed as the basis, so its paramete
 
 import warnings
 
-import numpy as np
-
 import control_ext as cx
 
 PLANTS = {

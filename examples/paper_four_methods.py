@@ -33,7 +33,7 @@ for n in orders:
     A, B = np.diag(-np.arange(1.0, n + 1)), random.uniform(1, 2, (n, 1))
     poles = -0.5 - np.arange(1, n + 1)
     exact, *others = (cx.state_place(A, B, poles, method=method) for method in METHODS)
-    print(f"{n:2} states: the three formulas agree: {all((K == exact).all() for K in others)}")
+    print(f"{n:2} states: the three formulas agree: {all((exact == K).all() for K in others)}")
     for label, peer in PEERS.items():
         try:
             errors[label].append(np.linalg.norm(peer(A, B, poles) - exact) / np.linalg.norm(exact))
@@ -43,5 +43,5 @@ for label, values in errors.items():
     right.semilogy(orders, np.maximum(values, 1e-17), "o-", label=label)
 right.set(xlabel="States", ylabel="Relative distance from the exact gain")
 right.set_title("In doubles (no point: refused)")
-right.legend()
+right.legend(loc="upper left")
 figure.savefig("paper_four_methods.png")

@@ -41,11 +41,12 @@ def draw(axes, cl, initial_state, onset):
     axes[0].plot(times, states.T, label=cl.output_labels)
     axes[0].set(xlabel="Time (s)", ylabel="State", title=f"{cl.plant.name}: {cl.name}")
     axes[0].legend(fontsize="small")
-    axes[1].plot(times, effort, label=cl.name)
+    axes[1].semilogy(times, np.linalg.norm(states, axis=0), label=cl.name)
+    axes[2].plot(times, effort, label=cl.name)
     print(f"  final state under {cl.name}: {states[:, -1].round(5) + 0}")
 
 
-figure, panels = plt.subplots(3, 3, figsize=(13, 9), layout="constrained")
+figure, panels = plt.subplots(3, 4, figsize=(16, 9), layout="constrained")
 for (plant, poles, fast, initial_state, onset), row in zip(DESIGNS, panels, strict=True):
     print(f"\n{plant.name}")
     pid = cx.pid_place(plant, [*poles, fast], method="formula", name="state-PID")
@@ -61,8 +62,11 @@ for (plant, poles, fast, initial_state, onset), row in zip(DESIGNS, panels, stri
     print_gains(f"staged, implied pole {staged.report.implied[0].real:g}", staged)
     for warning in caught:
         print(f"    {warning.category.__name__}: {warning.message}")
-    draw(row[[0, 2]], pid, initial_state, onset)
-    draw(row[[1, 2]], acker, initial_state, onset)
-    row[2].set(xlabel="Time (s)", ylabel=plant.input_labels[0], title="Control input")
+    draw(row[[0, 2, 3]], pid, initial_state, onset)
+    draw(row[[1, 2, 3]], acker, initial_state, onset)
+    row[2].set(xlabel="Time (s)", ylabel="|x|", title=f"A disturbance from t = {onset} s")
+    row[3].set(xlabel="Time (s)", ylabel=plant.input_labels[0], title="Control input")
+    row[3].set_yscale("symlog", linthresh=2)
     row[2].legend(fontsize="small")
+    row[3].legend(fontsize="small")
 figure.savefig("paper_state_pid.png")

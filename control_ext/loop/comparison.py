@@ -90,7 +90,7 @@ class Comparison:
         """Draw the responses, and how far each design's poles scatter when the plant is off.
 
         Methods that found the same gain are drawn once. The response is that of the first output
-        to a step in the first input.
+        to a step in its reference; if a design cannot track it, to a step in the first input.
 
         Parameters
         ----------
@@ -112,9 +112,17 @@ class Comparison:
         axes, loops = panels(ax, 3), list(designs.values())
         best, discrete = min(loops, key=lambda loop: loop.report.error), bool(loops[0].dt)
         times = ct.step_response(best).time
-        signals = [ct.step_response(loop, times, squeeze=False).outputs[0, 0] for loop in loops]
+        try:
+            outputs = range(min(best.ninputs, best.noutputs))
+            ways, step = [loop.tracking(outputs) for loop in loops], "Step in the reference"
+        except PlacementError:
+            ways, step = loops, "Step in the input"
+        signals = [ct.step_response(way, times, squeeze=False).outputs[0, 0] for way in ways]
         ylabel = literal(best.output_labels[0])
         responses = draw_signals(axes[0], times, np.array(signals), list(designs), ylabel, discrete)
+        if ways is not loops:
+            # One wild response must not flatten the others.
+            axes[0].set_ylim(np.clip(axes[0].get_ylim(), -1.5, 2.5))
         clouds, shifts = [], []
         colors = colormaps["tab10" if len(loops) <= 10 else "tab20"](np.arange(len(loops)) % 20)
         for loop, line, color in zip(loops, responses, colors, strict=True):
@@ -131,7 +139,7 @@ class Comparison:
         axes[2].barh(list(designs), shifts, color=colors, log=min(shifts) > 0)
         axes[2].invert_yaxis()
         axes[2].set(xlabel="Median shift of the worst pole (%)")
-        titles = ("Step response", f"Poles with the plant {100 * size:g}% off", "Scatter")
+        titles = (step, f"Poles with the plant {100 * size:g}% off", "Scatter")
         for panel, title in zip(axes, titles, strict=True):
             panel.set_title(title)
         return finish(axes, [responses, clouds, []], None)

@@ -3,12 +3,14 @@
 from typing import Any
 
 import control as ct
+import matplotlib.pyplot as plt
 import numpy as np
 
 from ..errors import PlacementError
 from ..numerics.dense import Array
 from ..numerics.locus import critical_gains, default_locus, follow, poles_at
 from ..parse.arrays import real_array
+from .drawing import draw_plane
 
 
 class RootLocus(ct.PoleZeroData):
@@ -30,7 +32,7 @@ class RootLocus(ct.PoleZeroData):
 
     def __init__(self, loop: ct.StateSpace, design: Array, gains: Any, name: str) -> None:
         matrices, poles = (loop.A, loop.B, loop.C, loop.D), loop.poles()
-        reach = float(abs(np.r_[poles, design]).max()) or 1.0
+        reach = float(abs(_near(poles, design)).max()) or 1.0
         if gains is None:
             gains, found = default_locus(matrices, reach)
         else:
@@ -58,15 +60,21 @@ class RootLocus(ct.PoleZeroData):
         self._critical = critical_gains(loop.D)
 
     def plot(self, *args: Any, **kwargs: Any) -> ct.ControlPlot:
-        """Draw the locus and mark the design's poles. See `control.pole_zero_plot`."""
-        points = np.r_[self.poles, self.design, 0, [1, -1, 1j] if self.dt else []]
-        points = np.r_[points, self.zeros[abs(self.zeros) <= 2 * abs(points).max()]]
+        """Draw the locus and mark the design's poles, in a new figure unless given ``ax``.
+
+        The arguments are those of `control.pole_zero_plot`, with no grid by default.
+        """
+        points = self._in_view()
         margin = 0.2 * (np.ptp(points.real) or abs(points).max() or 1.0)
-        height = max(1.3 * abs(points.imag).max(), margin)
+        height = max(1.2 * abs(points.imag).max(), margin)
         kwargs.setdefault("xlim", (points.real.min() - margin, points.real.max() + margin))
         kwargs.setdefault("ylim", (-height, height))
         kwargs.setdefault("scaling", "scaled" if self.dt else "auto")
         own_axes = kwargs.get("ax") is None
+        if own_axes:
+            # python-control would draw over whatever figure is current.
+            plt.figure()
+            kwargs.setdefault("grid", False)
         plot = super().plot(*args, **kwargs)
         # A branch that passes through infinity must not be drawn straight across the plane.
         sides = np.searchsorted(np.sort(self._critical), self.gains)
@@ -80,5 +88,18 @@ class RootLocus(ct.PoleZeroData):
         (marks,) = ax.plot(self.design.real, self.design.imag, "s", color="C3", mfc="none", ms=8)
         plot.legend = ax.legend([plot.lines[0, 2][0], marks], ["all gains scaled", "design"])
         if not own_axes:
-            ax.set(xlabel=ax.get_xlabel() or "Real", ylabel=ax.get_ylabel() or "Imaginary")
+            draw_plane(ax, bool(self.dt))
         return plot
+
+    def _in_view(self) -> Array:
+        """The design's poles, and whatever else is near enough not to crowd them together."""
+        points = _near(self.poles, np.r_[self.design, 0, [1, -1, 1j] if self.dt else []])
+        others = np.r_[self.zeros, self.loci[abs(self.gains) <= 1].ravel()]
+        reach = abs(points).max()
+        near = np.r_[others[abs(others) <= reach], self.zeros[abs(self.zeros) <= 2 * reach]]
+        return np.r_[points, near]
+
+
+def _near(poles: Array, design: Array) -> Array:
+    """The design's poles and the plant's, without those that are far faster."""
+    return np.r_[design, poles[abs(poles) <= 20 * (abs(design).max() or np.inf)]]

@@ -25,6 +25,9 @@ def plot_design(loop: "ClosedLoop", timepts: Any, ax: Any) -> ct.ControlPlot:
         + axes[0].plot(after.real, after.imag, "s", color="C3", mfc="none", label="closed loop")
     ]
     axes[0].set_title("Poles")
+    if timepts is None and discrete and (slowest := abs(after).max()) < 0.999:
+        # python-control's own horizon runs to hundreds of idle samples.
+        timepts = loop.dt * np.arange(loop.nstates + 3 - 7 / np.log(max(slowest, 0.01)))
     for panel, system, title, ylabel in (
         (axes[1], loop, "Response to a step in v", "Output"),
         (axes[2], loop.effort(), "Effort", "Plant input u"),

@@ -41,7 +41,7 @@ def default_locus(loop: Matrices, reach: float) -> tuple[Array, list[Array]]:
     gains = np.r_[np.linspace(0, 2, 21), np.geomspace(2.5, 1000, 14)]
     gains = np.r_[gains, np.outer(critical[critical > 0], [1 - 1e-6, 1 + 1e-6]).ravel()]
     found: dict[float, Array] = {}
-    for _ in range(20):
+    for _ in range(30):
         for gain in gains.tolist():
             if gain == 1 or (abs(gain - critical) > 1e-7 * abs(critical)).all():
                 found[gain] = poles_at(loop, gain)
