@@ -122,7 +122,7 @@ class Comparison:
         responses = draw_signals(axes[0], times, np.array(signals), list(designs), ylabel, discrete)
         if ways is not loops:
             # One wild response must not flatten the others.
-            axes[0].set_ylim(np.clip(axes[0].get_ylim(), -1.5, 2.5))
+            axes[0].set_ylim(*np.clip(axes[0].get_ylim(), -1.5, 2.5))
         clouds, shifts = [], []
         colors = colormaps["tab10" if len(loops) <= 10 else "tab20"](np.arange(len(loops)) % 20)
         for loop, line, color in zip(loops, responses, colors, strict=True):
