@@ -128,7 +128,9 @@ def exact_closed(A, B, K, law):
 
 
 def exact_poles(matrix):
-    return [complex(root) for root, times in matrix.charpoly().complex_roots() for _ in range(times)]
+    return [
+        complex(root) for root, times in matrix.charpoly().complex_roots() for _ in range(times)
+    ]
 
 
 def exact_gain(A, b, poles, law):

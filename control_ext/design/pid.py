@@ -148,6 +148,8 @@ def pid_place(  # type: ignore[misc]  # the second place is shared by both forms
     n = len(model.A)
     with working(model, progress):
         reduced = reduce(model.A, model.B, thorough=len(request.poles) < n or integrate is not None)
+        if reduced.doubtful:
+            reduced = reduce(model.A, model.B, thorough=True)
         _check_inputs(reduced, method)
         C = None if integrate is None else _integrated(integrate, model, reduced)
         integrators = len(C) if C is not None else reduced.form.rank * ("I" in terms)

@@ -92,6 +92,8 @@ class Search:
         """
         search, easy = self, stop.settled and stop.value < 4 * np.log(3 * self.n)
         for _ in range(20 if self.weight else 0 if easy or self.n > 200 else 3):
+            if not stop.value < np.inf:
+                break
             try:
                 factors = search.objective.whitening(stop.x)
             except np.linalg.LinAlgError:

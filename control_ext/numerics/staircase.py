@@ -5,6 +5,7 @@ over. Unlike SLICOT's AB01ND, which pivots, this gives the controllability index
 and leaves A banded below, which is what `subspaces` needs.
 """
 
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,16 @@ from .dense import Array
 
 
 class Staircase(NamedTuple):
-    """A pair in the coordinates Q' x; it is zero below `rank` rows of B and subdiagonals of A."""
+    """A pair in the coordinates Q' x; it is zero below `rank` rows of B and subdiagonals of A.
+
+    `weakest` is the least entry by which a column of A was taken to reach a new state.
+    """
 
     A: Array
     B: Array
     Q: Array
     indices: tuple[int, ...]
+    weakest: float = inf
 
     @property
     def size(self) -> int:
@@ -42,7 +47,7 @@ def staircase(A: Array, B: Array, floor_A: float, floor_B: list[float]) -> Stair
     work[:n, :m], work[:n, m:] = B, A
     work[n:, m:].flat[:: n + 1] = 1.0
     owner, floors, indices = list(range(m)), list(floor_B), [0] * m
-    row = column = 0
+    row, column, weakest = 0, 0, inf
     space = 64 * (2 * n + m + 65)
     while row < n and column < m + row:
         block = work[row:n, column : m + row]
@@ -51,6 +56,8 @@ def staircase(A: Array, B: Array, floor_A: float, floor_B: list[float]) -> Stair
         for pivot in reflectors.diagonal().tolist():
             if abs(pivot) <= floors[column + taken]:
                 break
+            if column + taken >= m and abs(pivot) < weakest:
+                weakest = abs(pivot)
             source = owner[column + taken]
             indices[source] += 1
             owner.append(source)
@@ -67,7 +74,7 @@ def staircase(A: Array, B: Array, floor_A: float, floor_B: list[float]) -> Stair
             below[step + 1 :, step] = 0.0
         right[:] = lapack.dormqr("R", "N", reflectors, tau, right, space, overwrite_c=True)[0]
         row, column = row + taken, column + taken
-    return Staircase(work[:n, m:], work[:n, :m], work[n:, m:], tuple(indices))
+    return Staircase(work[:n, m:], work[:n, :m], work[n:, m:], tuple(indices), weakest)
 
 
 def _single_input(A: Array, B: Array, floor_A: float, floor_B: float) -> Staircase:
@@ -77,12 +84,14 @@ def _single_input(A: Array, B: Array, floor_A: float, floor_B: float) -> Stairca
     work[1:, :1], work[1:, 1:] = B, A
     work, tau, _ = lapack.dgehrd(work, lwork=64 * (n + 66), overwrite_a=True)
     Q = lapack.dorghr(work, tau, lwork=64 * (n + 1))[0]
-    size, floor = 0, floor_B
-    for pivot in work.diagonal(-1).tolist():
-        if abs(pivot) <= floor:
+    size, floor, pivots = 0, floor_B, abs(work.diagonal(-1)).tolist()
+    for pivot in pivots:
+        if pivot <= floor:
             work[size + 1, size] = 0.0
             break
         size, floor = size + 1, floor_A
     for column in range(n - 1):
         work[column + 2 :, column] = 0.0
-    return Staircase(work[1:, 1:], work[1:, :1], Q[1:, 1:], (size,))
+    return Staircase(
+        work[1:, 1:], work[1:, :1], Q[1:, 1:], (size,), min(pivots[1:size], default=inf)
+    )

@@ -47,6 +47,11 @@ class Reduced:
         """Like sizes of the caller's states."""
         return np.ones(len(self.source[0])) if self.scale is None else self.scale
 
+    @property
+    def doubtful(self) -> bool:
+        """Whether a step of the staircase may be no more than a rounding error that has grown."""
+        return self.form.weakest < 1e7 * self.noise[0]
+
     def basis(self) -> Array:
         """The reduced unit vectors in the caller's coordinates."""
         T = np.eye(len(self.A)) if self.rows is None else self.rows.T
@@ -72,12 +77,12 @@ class Reduced:
 
     def controllable(self) -> "Reduced":
         """The part that the staircase reaches."""
-        size, (A, B, Q, indices) = self.form.size, self.form
+        size, (A, B, Q, indices, weakest) = self.form.size, self.form
         if size == len(self.A):
             return self
         fixed = np.append(self.fixed, np.linalg.eigvals(A[size:, size:]))
         A, B = A[:size, :size], B[:size]
-        form = Staircase(A, B, np.eye(size), indices)
+        form = Staircase(A, B, np.eye(size), indices, weakest)
         return replace(self, A=A, B=B, form=form, rows=self._then(Q[:, :size].T), fixed=fixed)
 
     def null_split(self) -> tuple[Array, Array] | None:

@@ -62,7 +62,9 @@ def place_quietly(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Des
         design, refusal = _best(plant, reduced, request, recipe), None
     except PlacementError as error:
         design, refusal = None, error
-    if not thorough and (design is None or design.outcome.error > request.rtol / 100):
+    if not thorough and (
+        not design or design.outcome.error > request.rtol / 100 or reduced.doubtful
+    ):
         closer = reduce(A, B, request.move, thorough=True, speed=speed)
         if len(closer.A) < len(reduced.A):
             if design is None or design.outcome.error > request.rtol:
@@ -70,7 +72,8 @@ def place_quietly(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Des
             else:
                 with suppress(PlacementError):
                     other = _best(plant, closer, request, recipe)
-                    design = min(design, other, key=lambda one: one.outcome.error)
+                    if other.outcome.error <= max(design.outcome.error, 1e-6 * request.rtol):
+                        design = other
     if design is None:
         assert refusal is not None
         raise refusal

@@ -159,7 +159,10 @@ def test_chains_against_rosenbrock_are_refused_with_some_that_work():
 @seeds(4)
 def test_params_give_chains_in_every_basis(law, basis, seed):
     A, B, _ = random_problem(seed, 6, 2)
-    poles, params = [-1, -1, -1, -2 + 1j, -2 - 1j, -3], np.random.default_rng(seed).random((2, 6))
+    poles, params = (
+        [-1, -1, -1, -2 + 1j, -2 - 1j, -3],
+        np.random.default_rng(seed).normal(size=(2, 6)),
+    )
     params = params + [0, 0, 0, 1j, np.nan, 0]
     options = {"params": params, "basis": basis, "chains": {-1: [3]}, "feedback": law}
     cl = cx.eigstruct_place(system(A, B), poles, **options)

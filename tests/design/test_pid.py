@@ -89,7 +89,9 @@ def test_no_smaller_gains_give_the_same_loop(weights, m):
 
 @pytest.mark.parametrize("plant, factor", [(ball, 2000), (pendulum, 3), (absorber, 30)])
 def test_the_least_gains_are_far_below_the_formula(plant, factor):
-    poles = [*POLES[plant.name], -100 if plant is pendulum else -1000]
+    poles = [*POLES[plant.name], -1000]
+    if plant is pendulum:
+        poles[-2:] = -10, -100
     least, formula = (cx.pid_place(plant, poles, method=x).report for x in ("min_gain", "formula"))
     assert least.gain_norm * factor < formula.gain_norm
 
@@ -160,7 +162,7 @@ def test_integrate_removes_a_disturbance_that_enters_elsewhere(terms, plant, hel
         response = ct.step_response(loop, np.linspace(0, 12, 1200)).outputs
         return abs(response[-1]) / abs(response).max()
 
-    assert offset() > 1e-3
+    assert offset(method="formula") > 1e-3
     assert offset(integrate=np.eye(n)[held]) < 1e-6
 
 

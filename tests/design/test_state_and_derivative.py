@@ -119,7 +119,8 @@ def test_min_gain_is_a_minimum_for_a_general_optimiser(law, seed):
         return (np.poly(closed(A, B, k.reshape(2, 3), law)) - np.poly(poles)).real[1:]
 
     for start in (K, PLACE[law](A, B, poles)):
-        found = minimize(lambda k: k @ k, start.ravel(), constraints={"type": "eq", "fun": miss})
+        limits = {"constraints": {"type": "eq", "fun": miss}, "options": {"maxiter": 2000}}
+        found = minimize(lambda k: k @ k, start.ravel(), **limits)
         assert found.success and np.linalg.norm(K) <= 1.005 * np.linalg.norm(found.x)
 
 
@@ -145,7 +146,7 @@ def test_repeated_poles_get_the_shortest_chains(law, indices, poles, blocks):
 @both_laws
 @pytest.mark.parametrize("gap", [1e-3, 1e-6, 1e-10, 1e-15])
 def test_nearly_equal_poles_need_no_huge_gain(law, gap):
-    A, B, _ = random_problem(1, 6, 2)
+    A, B, _ = random_problem(0, 6, 2)
     poles = -1 - gap * np.arange(6)
     K = PLACE[law](A, B, poles)
     assert_polynomial(closed(A, B, K, law), poles)

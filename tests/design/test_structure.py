@@ -48,7 +48,7 @@ def test_the_frobenius_form_of_the_isolator_is_that_of_the_paper():
 
 
 def test_the_frobenius_form_of_one_input_is_the_reachable_form_reversed():
-    plant = system(*random_problem(0, 4, 1)[:2])
+    plant = system(*random_problem(0, 4, 1)[:2], np.eye(1, 4))
     assert_close(cx.frobenius_form(plant)[1], ct.reachable_form(plant)[1][::-1])
 
 

@@ -75,7 +75,9 @@ def outcome(law, method, A, B, poles):
     if any(warning.category is cx.AccuracyWarning for warning in caught):
         return "warned"
     if law == "pid":
-        return exact_poles(exact_pid_loop(cl)), np.r_[poles, cl.report.added]
+        return exact_poles(exact_pid_loop(cl)), np.r_[
+            poles, cl.report.requested[len(poles) :].round(13)
+        ]
     return exact_poles(exact_closed(A, B, K, law.replace("eigstruct", "state"))), np.array(poles)
 
 

@@ -90,7 +90,7 @@ def test_flat_poles_put_the_fastest_in_the_smallest_block():
 
 @pytest.mark.parametrize(
     "groups, words",
-    [([[-1], [-2, -3, -4]], r"\(2, 2\)"), ([[-1 + 1j, -2], [-1 - 1j, -3]], "conjugate")],
+    [([[-1], [-2, -3, -4]], r"sizes \[2, 2\]"), ([[-1 + 1j, -2], [-1 - 1j, -3]], "conjugate")],
 )
 def test_groups_that_cannot_work_are_refused(groups, words):
     with pytest.raises(cx.PoleSetError, match=words):

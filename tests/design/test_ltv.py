@@ -1,0 +1,160 @@
+import math
+import pickle
+
+import control as ct
+import numpy as np
+import pytest
+import sympy
+from scipy.integrate import solve_ivp
+from scipy.interpolate import make_interp_spline
+from scipy.linalg import expm
+
+import control_ext as cx
+from examples.plants import fading_A, fading_B
+from tests.support import (
+    PLACE,
+    assert_close,
+    assert_poles,
+    both_laws,
+    fragile,
+    random_problem,
+    seeds,
+)
+
+pytestmark = fragile
+GROUPS, TIMES, t = [[-2 + 1j, -2 - 1j], [-3]], np.linspace(0, 5, 11), sympy.Symbol("t")
+FADE = sympy.exp(-t)
+SYMBOLIC = (
+    sympy.Matrix([[FADE**2, -1, 0], [1, 1, FADE], [FADE, 0, 1]]) / 10,
+    sympy.Matrix([[0, 0], [1, FADE], [0, 1]]) / 10,
+)
+
+
+def paper_gain(law, t):
+    """Example 2 of Abdelaziz and Valášek, with the term that the print of K(t) lacks."""
+    E, e = np.exp(2 * t), np.exp(-t)
+    if law == "state":
+        return [[-499 - 21 / E - 1 / E**2, 41 + 1 / E, -30 * e], [e, 0, 31]]
+    d = 50 * E - 2
+    return [
+        [(19 - 540 * E) / d, (20 - 499 * E) / d, 10 * e],
+        [-(40 * E + 1) * e / d, 1 / e / d, -31 / 3],
+    ]
+
+
+@both_laws
+@pytest.mark.parametrize("plant", [(fading_A, fading_B), SYMBOLIC], ids=["NumPy", "SymPy"])
+def test_the_gain_of_the_paper(law, plant):
+    cl = cx.ltv_place(*plant, GROUPS, t_span=(0, 5), feedback=law)
+    assert isinstance(cl, ct.NonlinearIOSystem) and cl.indices == (2, 1)
+    np.testing.assert_allclose(cl.K(TIMES), [paper_gain(law, x) for x in TIMES], 0, 1e-10)
+    assert cl.K(1).shape == (2, 3) and cl.report.error < 1e-10
+    assert np.array_equal(pickle.loads(pickle.dumps(cl)).K(1), cl.K(1))
+
+
+@both_laws
+def test_the_gain_in_closed_form(law):
+    K = cx.ltv_place(*SYMBOLIC, GROUPS, t_span=(0, 5), feedback=law).K(t)
+    assert_close(np.array(K.subs(t, 0.7), float), paper_gain(law, 0.7), 1e-12)
+
+
+def wobbling(seed, n, m):
+    A, B, poles = random_problem(seed, n, m)
+    more, further, _ = random_problem(seed + 100, n, m)
+    return lambda t: A + 0.02 * np.sin(t) * more, lambda t: B + 0.02 * further / (1 + t), poles
+
+
+@both_laws
+@pytest.mark.parametrize(
+    "seed, n, m", [(0, 1, 1), (0, 2, 1), (0, 4, 1), (1, 5, 2), (3, 6, 2), (0, 6, 3)]
+)
+def test_the_transformed_state_follows_the_constant_system(law, seed, n, m):
+    A, B, poles = wobbling(seed, n, m)
+    cl, times = cx.ltv_place(A, B, poles, t_span=(0, 1), feedback=law), np.linspace(0, 1, 5)
+    assert_poles(cl.target, poles)
+
+    def rates(t, x):
+        BK = B(t) @ cl.K(t)
+        return (A(t) - BK) @ x if law == "state" else np.linalg.solve(np.eye(n) + BK, A(t) @ x)
+
+    x = solve_ivp(rates, (0, 1), np.ones(n), "DOP853", times, rtol=1e-10, atol=1e-12).y
+    z = np.einsum("tij,jt->ti", cl.transformation(times), x)
+    assert_close(z, [expm(cl.target * time) @ z[0] for time in times], 1e-6)
+    own = ct.input_output_response(cl, times, 0, np.ones(n), solve_ivp_kwargs={"rtol": 1e-7})
+    assert_close(own.states, x, 1e-4)
+
+
+@both_laws
+@seeds(4)
+def test_a_constant_plant_is_the_frobenius_method(law, seed):
+    A, B, poles = random_problem(seed)
+    constant = PLACE[law](ct.ss(A, B, np.eye(len(A)), 0), poles, method="frobenius")
+    for plant in ((A, B), (lambda t: A, B)):
+        cl = cx.ltv_place(*plant, poles, t_span=(0, 1), feedback=law)
+        assert_close(cl.K(0.3), constant.K, 1e-8)
+        assert cl.report.lag_tolerant == constant.report.lag_tolerant
+        x, v = np.ones(len(A)), np.ones(B.shape[1])
+        assert_close(cl.dynamics(0.3, x, v), constant.dynamics(0, x, v), 1e-7)
+
+
+SPLINE = make_interp_spline(np.linspace(0, 5, 200), np.sin(np.linspace(0, 5, 200)), k=5)
+
+
+@pytest.mark.parametrize("sine, rtol", [(math.sin, 1e-9), (SPLINE, 1e-5)], ids=["math", "spline"])
+def test_a_function_that_cannot_be_traced_is_fitted(sine, rtol):
+    def design(sine):
+        return cx.ltv_place(
+            [[0, 1], [-2, 0]], lambda t: [0, 2 + sine(t)], [-1, -3], t_span=(0, 5), feedback="state"
+        )
+
+    assert_close(design(sine).K(TIMES), design(np.sin).K(TIMES), rtol)
+
+
+@pytest.mark.parametrize(
+    "A, B, law, error, words",
+    [
+        (fading_A, fading_B, "derivative", cx.PlacementError, r"infinite at t = -1\.6094"),
+        ([[0]], lambda t: t - 0.123456, "state", cx.PlacementError, r"t = 0\.12345"),
+        ([[1]], lambda t: (t - 0.123456) ** 2, "state", cx.UncontrollableError, r"t = 0\.1234"),
+        (lambda t: t - 0.777, [[1]], "derivative", cx.SingularPlantError, r"t = 0\.777"),
+        (lambda t: 1 / (t - 0.777), [[1]], "state", cx.PlacementError, r"t = 0\.777"),
+        (lambda t: 2 + abs(t - 0.5), [[1]], "state", cx.PlacementError, r"smooth.*t = 0\.5"),
+        (lambda t: 1 if t < 0 else 2, [[1]], "state", cx.PlacementError, "smooth"),
+        ([[1]], lambda t: np.exp(-20 * t), "state", cx.PlacementError, "not bounded"),
+        (np.eye(2), lambda t: [1, 1], "state", cx.UncontrollableError, "1 of its 2"),
+        (sympy.Matrix([t * sympy.Symbol("k")]), [[1]], "state", ct.ControlArgument, "one symbol"),
+    ],
+)
+def test_a_violation_is_refused_with_its_time(A, B, law, error, words):
+    poles = GROUPS if A is fading_A else [-1, -2][: 1 if callable(A) else len(A)]
+    with pytest.raises(error, match=words):
+        cx.ltv_place(A, B, poles, t_span=(-2, 1), feedback=law)
+
+
+def test_times_outside_the_span_are_refused():
+    cl = cx.ltv_place(fading_A, fading_B, GROUPS, t_span=(0, 5))
+    with pytest.raises(cx.PlacementError, match=r"t = 5\.1 is outside"):
+        cl.K([1, 5.1])
+    with pytest.raises(cx.PlacementError, match="outside"):
+        ct.input_output_response(cl, [0, 3, 6], 0, [1, 1, 1])
+    with pytest.raises(ct.ControlArgument, match="start < end"):
+        cx.ltv_place(fading_A, fading_B, GROUPS, t_span=(5, 0))
+
+
+def test_fragility_is_reported():
+    with pytest.warns(cx.FragilityWarning, match="at t = "):
+        assert not cx.ltv_place(lambda t: 1 + t, 1, [-1], t_span=(0, 1)).report.lag_tolerant
+    assert cx.ltv_place(lambda t: -1 - t, 1, [-1], t_span=(0, 1)).report.lag_tolerant
+
+
+def test_a_state_that_grows_behind_stable_poles_is_reported():
+    with pytest.warns(cx.UnstableWarning, match="grows"):
+        cl = cx.ltv_place(0, lambda t: np.exp(2 * t), [-1], t_span=(0, 5), feedback="state")
+    assert ct.input_output_response(cl, TIMES, 0, 1).states[0, -1] > 100
+
+
+def test_the_plot_shows_the_gains_and_the_response():
+    cl = cx.ltv_place(fading_A, fading_B, GROUPS, t_span=(0, 5))
+    gains, states = cl.plot([1, 2, 3]).lines[0]
+    assert [line.get_ydata()[0] for line in gains] == pytest.approx(cl.K(0).ravel())
+    assert [line.get_ydata()[0] for line in states] == [1, 2, 3]

@@ -1,0 +1,84 @@
+"""The root locus, the figures and the printed report."""
+
+import dataclasses
+
+import control as ct
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import control_ext as cx
+from examples.plants import ball
+from tests.support import distance, fragile, system
+
+
+def test_the_locus_runs_from_the_plant_through_the_design(cl):
+    locus = cl.root_locus()
+    assert isinstance(locus, ct.PoleZeroData)
+    assert distance(locus.loci[locus.gains == 1][0], cl.report.requested) < 1e-7
+    assert distance(locus.loci[0], cl.loop().poles()) < 1e-9
+    scaled = cx.close_loop(cl.plant, cl.Kp / 2, cl.Ki / 2, cl.Kd / 2)
+    assert distance(cl.root_locus([0.5]).loci[0], scaled.poles()) < 1e-7
+
+
+def test_the_locus_marks_the_design_in_a_figure_of_its_own(cl):
+    other = plt.subplots()[0]
+    plot = cl.root_locus().plot()
+    ax, poles = plot.axes[0, 0], cl.poles()
+    assert isinstance(plot, ct.ControlPlot) and plot.figure is not other
+    assert np.array_equal(ax.lines[-1].get_xydata(), np.c_[poles.real, poles.imag])
+    assert ax.get_xlim()[0] < poles.real.min() and poles.imag.max() < ax.get_ylim()[1]
+
+
+@fragile
+def test_a_branch_through_infinity_is_not_drawn_across_the_plane():
+    cl = cx.sdf_place(ct.ss(1, 1, 1, 0), [-1])
+    ax = plt.subplots()[1]
+    (branch,) = cl.root_locus().plot(ax=ax).lines[0, 2]
+    x = branch.get_xdata()
+    assert np.nanmin(x) < 0 < np.nanmax(x) and not (x[:-1] * x[1:] < 0).any()
+    assert (ax.get_xlabel(), ax.get_ylabel()) == ("Real", "Imaginary")
+    with pytest.raises(cx.PlacementError, match="infinity"):
+        cl.root_locus([0.5])
+
+
+def test_the_overview_draws_the_step_response(cl):
+    plot = cl.plot()
+    line = plot.lines[0, 1][0]
+    response = ct.step_response(cl, line.get_xdata(), squeeze=False)
+    assert np.allclose(line.get_ydata(), response.outputs[0, 0])
+    assert line.get_label().startswith(cl.output_labels[0])
+    assert all(ax.get_xlabel() and ax.get_ylabel() and ax.get_legend() for ax in plot.axes.flat)
+
+
+def test_the_overview_takes_axes():
+    cl, (figure, axes) = cx.state_place(ball, [-1, -2, -3]), plt.subplots(3)
+    assert cl.plot(2.0, ax=axes).figure is figure
+    assert axes[1].lines[0].get_xdata()[-1] == pytest.approx(2)
+    with pytest.raises(ct.ControlArgument, match="3 matplotlib axes"):
+        cl.plot(ax=axes[0])
+
+
+def test_labels_stay_text():
+    plant = system([[1]], [[1]], name="<b>$x^$", outputs="_hidden$^$")
+    cl = cx.state_place(plant, [-1], name="$^$")
+    assert "<b>$x^$" in str(cl.report) and "&lt;b&gt;$x^$" in cl.report._repr_html_()
+    plot = cl.plot()
+    plot.figure.canvas.draw()
+    assert "_hidden" in plot.legend[0, 1].get_texts()[0].get_text()
+    cl.root_locus().plot().figure.canvas.draw()
+
+
+def test_the_report_is_frozen_and_says_whose_each_pole_is():
+    report = cx.pid_place(system(np.diag([1, -3, 2]), [[1], [0], [1]]), [-1, -2]).report
+    rows = [row.split() for row in str(report).splitlines()[3:7]]
+    assert rows == [["-1", "-1"], ["-2", "-2"], ["-10", "-10", "added"], ["-3", "-3", "fixed"]]
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        report.error = 0
+    with pytest.raises(ValueError, match="read-only"):
+        report.achieved[0] = 0
+
+
+def test_a_long_report_is_cut():
+    report = cx.state_place(system(np.eye(40), np.eye(40)), -np.arange(1, 41)).report
+    assert "(16 more)" in str(report)

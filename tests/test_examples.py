@@ -1,0 +1,38 @@
+"""Every example runs, saves its figures, and prints what it is there to show."""
+
+import runpy
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+PRINTS = {
+    "ball_sensor_lag": "sdf_place: lag_tolerant is False; rightmost pole 9.797e+04",
+    "benchmark": "| 10 x 3 | pid_place |",
+    "compare_methods": "ct.place_varga",
+    "decouple_modes": "[0.183 0.183 0.    0.   ]",
+    "frozen_time": "frozen poles at -2 and -3: |x| goes from 1 to 9",
+    "matlab_style": "sdf_place: [[3.8 1. ]]",
+    "motor_spec": "the lecture's poles: 45.9 ms",
+    "nonlinear_pendulum": "Final state: [0. 0. 0. 0.]",
+    "paper_derivative": "derivative feedback, norm 558.65",
+    "paper_eigenstructure": "a complex pair: K = [[-0.6, -0.1, -1.5], [0.0, -1.0, -0.5]]",
+    "paper_four_methods": "14 states: the three formulas agree: True",
+    "paper_lecture": "F = 20, zero at -2",
+    "paper_state_pid": "staged, implied pole 49",
+    "quickstart": "Pole placement for isolator, method robust",
+    "time_varying": "infinite at t = -1.60944",
+}
+
+
+@pytest.mark.filterwarnings("default::control_ext.FragilityWarning")
+@pytest.mark.parametrize("name", sorted({path.stem for path in EXAMPLES.glob("*.py")} - {"plants"}))
+def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
+    script = EXAMPLES / f"{name}.py"
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(EXAMPLES)
+    monkeypatch.setattr(sys, "argv", [name] + ["--quick"] * (name == "benchmark"))
+    runpy.run_path(script, run_name="__main__")
+    assert PRINTS[name] in capsys.readouterr().out
+    assert len(list(tmp_path.glob("*.png"))) == script.read_text("utf-8").count("savefig")
