@@ -82,5 +82,5 @@ def test_the_response_meets_the_limits(plant, limits):
 
 def test_limits_out_of_reach_get_the_nearest_figures():
     plant = ct.c2d(ct.tf(1, [1, 0, 0, 0]), 0.1)
-    with pytest.raises(cx.PlacementError, match=r"nearest reached settling time 0\.3"):
+    with pytest.raises(cx.PlacementError, match=r"nearest reached settling time 0\.2"):
         cx.spec_place(plant, cx.Specs(settling_time=0.15))

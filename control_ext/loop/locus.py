@@ -10,7 +10,7 @@ from ..errors import PlacementError
 from ..numerics.dense import Array
 from ..numerics.locus import critical_gains, default_locus, follow, poles_at
 from ..parse.arrays import real_array
-from .drawing import draw_plane
+from .drawing import draw_plane, literal
 
 
 class RootLocus(ct.PoleZeroData):
@@ -75,6 +75,7 @@ class RootLocus(ct.PoleZeroData):
             # python-control would draw over whatever figure is current.
             plt.figure()
             kwargs.setdefault("grid", False)
+            kwargs.setdefault("title", literal(f"Root locus of {self.sysname}"))
         plot = super().plot(*args, **kwargs)
         # A branch that passes through infinity must not be drawn straight across the plane.
         sides = np.searchsorted(np.sort(self._critical), self.gains)

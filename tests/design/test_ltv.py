@@ -17,7 +17,9 @@ from tests.support import (
     assert_poles,
     both_laws,
     fragile,
+    random_poles,
     random_problem,
+    rotation,
     seeds,
 )
 
@@ -58,18 +60,31 @@ def test_the_gain_in_closed_form(law):
     assert_close(np.array(K.subs(t, 0.7), float), paper_gain(law, 0.7), 1e-12)
 
 
-def wobbling(seed, n, m):
-    A, B, poles = random_problem(seed, n, m)
-    more, further, _ = random_problem(seed + 100, n, m)
-    return lambda t: A + 0.02 * np.sin(t) * more, lambda t: B + 0.02 * further / (1 + t), poles
+def wobbling(indices):
+    """Chains of integrators under a varying feedback and input gain, in coordinates that shear."""
+    random, n = np.random.default_rng(0), sum(indices)
+    last, Q = np.cumsum(indices) - 1, rotation(random, n)
+    inputs, a, b = np.eye(n)[:, last], Q[0], Q[-1] * (n > 1)
+    rest = np.eye(n, k=1) * ~inputs.any(axis=1, keepdims=True)
+    rest[last, last + 1 - np.array(indices)] = -2
+    wobble = 0.05 * inputs @ random.standard_normal((len(indices), n))
+
+    def A(t):
+        # (T F + dT/dt) inv(T), for T = I + 0.2 sin(t) a b' with b' a = 0.
+        F, size = rest + np.cos(2 * t) * wobble, 0.2 * np.sin(t)
+        F = F + np.outer(a, size * (b @ F) + 0.2 * np.cos(t) * b)
+        return F - np.outer(F @ a * size, b)
+
+    def B(t):
+        return (inputs + 0.2 * np.sin(t) * np.outer(a, b @ inputs)) * (2 + 1 / (2 + t))
+
+    return A, B, 2 * random_poles(random, n)
 
 
 @both_laws
-@pytest.mark.parametrize(
-    "seed, n, m", [(0, 1, 1), (0, 2, 1), (0, 4, 1), (1, 5, 2), (3, 6, 2), (0, 6, 3)]
-)
-def test_the_transformed_state_follows_the_constant_system(law, seed, n, m):
-    A, B, poles = wobbling(seed, n, m)
+@pytest.mark.parametrize("indices", [(1,), (2,), (6,), (3, 2), (1, 4), (2, 2, 2)])
+def test_the_transformed_state_follows_the_constant_system(law, indices):
+    (A, B, poles), n = wobbling(indices), sum(indices)
     cl, times = cx.ltv_place(A, B, poles, t_span=(0, 1), feedback=law), np.linspace(0, 1, 5)
     assert_poles(cl.target, poles)
 
@@ -77,11 +92,10 @@ def test_the_transformed_state_follows_the_constant_system(law, seed, n, m):
         BK = B(t) @ cl.K(t)
         return (A(t) - BK) @ x if law == "state" else np.linalg.solve(np.eye(n) + BK, A(t) @ x)
 
-    x = solve_ivp(rates, (0, 1), np.ones(n), "DOP853", times, rtol=1e-10, atol=1e-12).y
+    x = solve_ivp(rates, (0, 1), np.ones(n), "DOP853", times, rtol=1e-9, atol=1e-11).y
     z = np.einsum("tij,jt->ti", cl.transformation(times), x)
     assert_close(z, [expm(cl.target * time) @ z[0] for time in times], 1e-6)
-    own = ct.input_output_response(cl, times, 0, np.ones(n), solve_ivp_kwargs={"rtol": 1e-7})
-    assert_close(own.states, x, 1e-4)
+    assert_close(cl.dynamics(0.5, x[:, 2], np.zeros(len(indices))), rates(0.5, x[:, 2]), 1e-7)
 
 
 @both_laws

@@ -107,7 +107,7 @@ def test_python_control_draws_and_measures_the_loop():
     cl = cx.sdf_place(ct.tf(1, [1, 0.2, 4]), [-1, -2])
     assert ct.root_locus_plot(cl.loop()).lines[0, 2]
     assert ct.pole_zero_plot(cl).lines[0, 0]
-    assert ct.margin(cl.loop())[1] > 0
+    assert abs(cl.loop()(1j * ct.margin(cl.loop())[3])) == pytest.approx(1)
     assert ct.root_locus_plot(cx.sdf_place(cl.plant, [-4, -5]).loop(tau=1e-3)).lines[0, 2]
 
 

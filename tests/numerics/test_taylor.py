@@ -20,6 +20,7 @@ EXPRESSIONS = [getattr(sympy, name)(INNER) for name in NAMES.split()] + [
 def assert_series(function, expression):
     times = np.array([0.5, 0.9])
     found = traced(function, (1, 1))(times, 5).terms[..., 0, 0]
+    assert traced(function, (1, 1))(times[:1], 5).terms.ravel() == pytest.approx(found[:, 0])
     for order, term in enumerate(found):
         wanted = [float(expression.subs(t, time)) / factorial(order) for time in times]
         assert term == pytest.approx(wanted, rel=1e-12, abs=1e-14)

@@ -75,12 +75,16 @@ def traced(function: Callable[[Any], Any], shape: tuple[int, ...]) -> Source:
     """Derivatives that are exact to rounding, from one call of the function with a `Taylor`."""
 
     def expand(times: Array, size: int) -> Series:
-        time = [times if len(times) > 1 else times[0], 1.0] + [0.0] * size
-        entries = np.asarray(function(Taylor(time[:size])), object).ravel().tolist()
+        time = np.zeros((size, len(times)))
+        time[0], time[1:2] = times, 1.0
+        value = function(Taylor(time if len(times) > 1 else time[:, 0]))
+        entries = np.asarray(value, object).ravel().tolist()
         terms = np.zeros((size, len(times), len(entries)))
         for place, entry in enumerate(entries):
-            for k, term in enumerate(entry.terms if isinstance(entry, Taylor) else [entry]):
-                terms[k, :, place] = term
+            if isinstance(entry, Taylor):
+                terms[..., place] = entry.terms.reshape(size, -1)
+            else:
+                terms[0, :, place] = entry
         return Series(terms.reshape(size, len(times), *shape))
 
     return expand

@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any, NoReturn
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 class Taylor:
@@ -16,8 +17,8 @@ class Taylor:
 
     __slots__ = ("terms",)
 
-    def __init__(self, terms: list[Any]) -> None:
-        self.terms = terms
+    def __init__(self, terms: ArrayLike) -> None:
+        self.terms = np.asarray(terms)
 
     def _refuse(self, *other: object) -> NoReturn:
         raise TypeError("a series in t is not a plain number")
@@ -27,17 +28,21 @@ class Taylor:
 
     def __add__(self, other: Any) -> "Taylor":
         if isinstance(other, Taylor):
-            return Taylor([a + b for a, b in zip(self.terms, other.terms, strict=True)])
+            return Taylor(self.terms + other.terms)
         if isinstance(other, Real):
-            return Taylor([self.terms[0] + float(other), *self.terms[1:]])
+            terms = self.terms.copy()
+            terms[0] += float(other)
+            return Taylor(terms)
         return NotImplemented
 
     def __mul__(self, other: Any) -> "Taylor":
         if isinstance(other, Taylor):
             a, b = self.terms, other.terms
-            return Taylor([sum(a[j] * b[k - j] for j in range(k + 1)) for k in range(len(a))])
+            if a.ndim == 1:
+                return Taylor(np.convolve(a, b)[: len(a)])
+            return Taylor([(a[: k + 1] * b[k::-1]).sum(axis=0) for k in range(len(a))])
         if isinstance(other, Real):
-            return Taylor([term * float(other) for term in self.terms])
+            return Taylor(self.terms * float(other))
         return NotImplemented
 
     __radd__, __rmul__ = __add__, __mul__
@@ -56,7 +61,7 @@ class Taylor:
 
     def __truediv__(self, other: Any) -> "Taylor":
         if isinstance(other, Real):
-            return Taylor([term / float(other) for term in self.terms])
+            return Taylor(self.terms / float(other))
         if not isinstance(other, Taylor):
             return NotImplemented
         b, quotient = other.terms, list[Any]()
@@ -83,7 +88,7 @@ class Taylor:
         return (self * np.log(float(base))).exp() if isinstance(base, Real) else NotImplemented
 
     def _constant(self, value: Any) -> "Taylor":
-        return Taylor([float(value)] + [0.0] * (len(self.terms) - 1))
+        return Taylor(np.zeros_like(self.terms)) + value
 
     def _power(self, p: float, value: Any) -> "Taylor":
         x, y = self.terms, [value]
@@ -91,7 +96,7 @@ class Taylor:
             y.append(sum((p * j - (k - j)) * x[j] * y[k - j] for j in range(1, k + 1)) / (k * x[0]))
         return Taylor(y)
 
-    def _next(self, slope: list[Any], k: int) -> Any:
+    def _next(self, slope: Any, k: int) -> Any:
         """Term k of y, where dy = slope d(self); it needs the terms of the slope below k."""
         return sum(j * self.terms[j] * slope[k - j] for j in range(1, k + 1)) / k
 
@@ -153,7 +158,7 @@ class Taylor:
 
     def tanh(self) -> "Taylor":
         # The slope 1 / cosh^2, written so that nothing overflows.
-        decay = Taylor([term * -2 * np.copysign(1, self.terms[0]) for term in self.terms]).exp()
+        decay = Taylor(self.terms * -2 * np.copysign(1, self.terms[0])).exp()
         return self._integral(np.tanh, 4 * decay / (1 + decay) ** 2)
 
     def arcsin(self) -> "Taylor":
