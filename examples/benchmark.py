@@ -1,6 +1,6 @@
 """Time, memory and accuracy on generated problems, beside python-control's own functions.
 
-    python examples/benchmark.py            # about two minutes
+    python examples/benchmark.py            # a few minutes
     python examples/benchmark.py --quick    # the small problems only
 
 Ours run as a user would call them, check included. The peers run on one BLAS thread, where they

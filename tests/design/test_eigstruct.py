@@ -163,7 +163,7 @@ def test_params_give_chains_in_every_basis(law, basis, seed):
         [-1, -1, -1, -2 + 1j, -2 - 1j, -3],
         np.random.default_rng(seed).normal(size=(2, 6)),
     )
-    params = params + [0, 0, 0, 1j, np.nan, 0]
+    params = params + np.array([0, 0, 0, 1j, np.nan, 0])
     options = {"params": params, "basis": basis, "chains": {-1: [3]}, "feedback": law}
     cl = cx.eigstruct_place(system(A, B), poles, **options)
     V = cl.report.vectors

@@ -1,0 +1,31 @@
+"""The code of the README and the manual runs, and prints what the `text` block after it shows."""
+
+import doctest
+import re
+from pathlib import Path
+
+import pytest
+
+import control_ext as cx
+
+ROOT = Path(__file__).parents[1]
+BLOCK = re.compile(r"```python\n(.*?)```(?:\s*```text\n(.*?)```)?", re.DOTALL)
+PAGES = [
+    path
+    for path in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    if BLOCK.search(path.read_text("utf-8"))
+]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_code_of_a_page(page, capsys):
+    names, flags = {}, doctest.NORMALIZE_WHITESPACE
+    for code, shown in BLOCK.findall(page.read_text("utf-8")):
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert not shown or doctest.OutputChecker().check_output(shown, printed, flags), printed
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   (\w+)$", (ROOT / "docs/api.rst").read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(cx.__all__)
