@@ -156,18 +156,18 @@ def test_chains_against_rosenbrock_are_refused_with_some_that_work():
 
 @both_laws
 @pytest.mark.parametrize("basis", BASES)
+@pytest.mark.filterwarnings("ignore::control_ext.AccuracyWarning")
 @seeds(4)
 def test_params_give_chains_in_every_basis(law, basis, seed):
     A, B, _ = random_problem(seed, 6, 2)
-    poles, params = (
-        [-1, -1, -1, -2 + 1j, -2 - 1j, -3],
-        np.random.default_rng(seed).normal(size=(2, 6)),
-    )
-    params = params + np.array([0, 0, 0, 1j, np.nan, 0])
+    poles = [-1, -1, -1, -2 + 1j, -2 - 1j, -3]
+    params = np.random.default_rng(seed).normal(size=(2, 6)) + np.array([0, 0, 0, 1j, np.nan, 0])
     options = {"params": params, "basis": basis, "chains": {-1: [3]}, "feedback": law}
     cl = cx.eigstruct_place(system(A, B), poles, **options)
-    V = cl.report.vectors
-    assert_close(cl.A @ V, V @ (np.diag(poles) + np.diag([1, 1, 0, 0, 0], 1)), 1e-7)
+    # Random parameters can give I + B Kd a condition number of 1e10, so it is not inverted.
+    V, E, F = cl.report.vectors, np.eye(6) + B @ cl.Kd, A - B @ cl.Kp
+    rates = V @ (np.diag(poles) + np.diag([1, 1, 0, 0, 0], 1))
+    assert np.linalg.norm(E @ rates - F @ V) < 1e-10 * np.linalg.norm(E) * np.linalg.norm(rates)
     assert cl.report.misfit.max() < 1e-9
     coprime = basis in ("coprime", "unimodular")
     N = cx.coprime_factors(A, B)[0] if coprime else lambda s: np.linalg.solve(s * np.eye(6) - A, B)

@@ -116,7 +116,10 @@ def test_min_gain_is_a_minimum_for_a_general_optimiser(law, seed):
     assert_poles(closed(A, B, K, law), poles, 1e-4)
 
     def miss(k):
-        return (np.poly(closed(A, B, k.reshape(2, 3), law)) - np.poly(poles)).real[1:]
+        gain = k.reshape(2, 3)
+        # The factor makes the constraint a polynomial; SLSQP gets lost at the poles of a quotient.
+        factor = np.linalg.det(np.eye(3) + B @ gain) if law == "derivative" else 1
+        return factor * (np.poly(closed(A, B, gain, law)) - np.poly(poles)).real[1:]
 
     for start in (K, PLACE[law](A, B, poles)):
         limits = {"constraints": {"type": "eq", "fun": miss}, "options": {"maxiter": 2000}}
