@@ -13,6 +13,7 @@ from ..numerics.dense import Array, balanced, norm
 from ..numerics.patterns import dominant_pattern, unit_steps
 from ..numerics.progress import track
 from ..numerics.spectrum import clearly_stable
+from ..numerics.zeros import invariant_zeros
 from ..parse.arrays import number
 from ..parse.plant import Plant, build_system, from_system, system_of
 from ..pipeline.allot import stuck_modes
@@ -161,7 +162,7 @@ class _Tuner:
         if not len(reduced.A):
             return NO_POLES
         matrices = reduced.A, reduced.B, system.C[self.rows] @ reduced.basis(), system.D[self.rows]
-        zeros = build_system(matrices, system.dt).zeros().astype(complex)
+        zeros = invariant_zeros(*matrices)
         zeros = zeros[zeros.imag >= 0]
         # On the negative axis a discrete pole would ring.
         rates = np.log(zeros + 1e-300) / self.step if self.step else zeros

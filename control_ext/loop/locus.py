@@ -9,6 +9,7 @@ import numpy as np
 from ..errors import PlacementError
 from ..numerics.dense import Array
 from ..numerics.locus import critical_gains, default_locus, follow, poles_at
+from ..numerics.zeros import invariant_zeros
 from ..parse.arrays import real_array
 from .drawing import draw_plane, literal
 
@@ -48,7 +49,7 @@ class RootLocus(ct.PoleZeroData):
                 ) from error
         super().__init__(
             poles,
-            loop.zeros(),
+            invariant_zeros(*matrices),
             gains,
             follow(found, reach),
             dt=loop.dt,

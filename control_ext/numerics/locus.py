@@ -1,5 +1,7 @@
 """The poles of a loop as its gain grows, for any number of inputs."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from .dense import Array
@@ -19,7 +21,9 @@ def poles_at(loop: Matrices, gain: float) -> Array:
 def critical_gains(D: Array) -> Array:
     """The gains at which I + gain D is singular, so that a pole passes through infinity."""
     modes = np.linalg.eigvals(D)
-    return -1 / modes[(abs(modes.imag) <= 1e-9 * abs(modes)) & (modes != 0)].real
+    # Dependent inputs give D eigenvalues that are 0 but for rounding.
+    modes = modes[abs(modes) > 1e-12 * abs(modes).max()]
+    return -1 / modes[abs(modes.imag) <= 1e-9 * abs(modes)].real
 
 
 def follow(poles: list[Array], reach: float) -> Array:
@@ -44,7 +48,8 @@ def default_locus(loop: Matrices, reach: float) -> tuple[Array, list[Array]]:
     for _ in range(30):
         for gain in gains.tolist():
             if gain == 1 or (abs(gain - critical) > 1e-7 * abs(critical)).all():
-                found[gain] = poles_at(loop, gain)
+                with suppress(np.linalg.LinAlgError):
+                    found[gain] = poles_at(loop, gain)
         known = np.array(sorted(found))
         loci = follow([found[gain] for gain in known], reach)
         size = np.maximum(abs(loci[:-1]), abs(loci[1:]))

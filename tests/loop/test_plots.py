@@ -9,7 +9,7 @@ import pytest
 
 import control_ext as cx
 from examples.plants import ball
-from tests.support import distance, fragile, system
+from tests.support import distance, fragile, seeds, system
 
 
 def test_the_locus_runs_from_the_plant_through_the_design(cl):
@@ -82,3 +82,15 @@ def test_the_report_is_frozen_and_says_whose_each_pole_is():
 def test_a_long_report_is_cut():
     report = cx.state_place(system(np.eye(40), np.eye(40)), -np.arange(1, 41)).report
     assert "(16 more)" in str(report)
+
+
+@fragile
+@pytest.mark.parametrize("states", [1, 2])
+@seeds(12)
+def test_the_locus_with_more_inputs_than_states(states, seed):
+    random = np.random.default_rng(seed)
+    A, B = random.normal(size=(states, states)), random.normal(size=(states, 4))
+    poles = -np.arange(1.0, states + 1)
+    locus = cx.sdf_place(system(A, B), poles).root_locus()
+    assert distance(locus.loci[locus.gains == 1][0], poles) < 1e-9
+    assert locus.gains.max() < 1e9
