@@ -11,7 +11,7 @@ from ..errors import PlacementError, PoleSetError, UncontrollableError, count
 from ..loop.closed_loop import ClosedLoop
 from ..numerics.dense import Array, rank
 from ..numerics.pid_split import Weights
-from ..numerics.spectrum import is_zero, match, pole_errors
+from ..numerics.spectrum import is_zero, match, pole_errors, scales
 from ..parse.arrays import choice, real_array, real_matrix
 from ..parse.plant import Plant, call_form, require_continuous
 from ..parse.poles import paired_poles
@@ -243,7 +243,8 @@ def _fast_poles(poles: Array, reduced: Reduced, surplus: int, integrators: int) 
     n, given = movable + len(fixed), len(poles)
     states_only = given in (n, movable)
     if given == n == movable + surplus and len(fixed):
-        states_only = pole_errors(poles[match(fixed, poles)], fixed).max() <= RTOL
+        held = match(fixed, poles)
+        states_only = pole_errors(poles[held], fixed, scales(poles)[held]).max() <= RTOL
     if states_only:
         return -5 * (abs(poles).max() or 1.0) * (1 + np.arange(surplus) / max(surplus, 5))
     if given not in (n + surplus, movable + surplus):

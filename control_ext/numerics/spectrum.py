@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from .dense import EPS, Array, balanced
+from .dense import EPS, Array, balanced, norm
 
 # Poles within this relative distance form a cluster.
 CLUSTER = 1e-3
@@ -20,12 +20,17 @@ def is_zero(poles: Array) -> Array:
     return size <= 16 * EPS * size.max(initial=0.0)
 
 
-def scales(poles: Array) -> Array:
-    """What each pole's error is relative to: its size, or for a pole at 0 the largest, or 1."""
+def scales(poles: Array, floor: float = 0.0) -> Array:
+    """What each pole's error is relative to: its size; at 0, the largest or the floor, else 1."""
     size = abs(poles)
     largest = size.max(initial=0.0)
-    size[size <= 16 * EPS * largest] = max(largest, 1.0)
+    size[size <= 16 * EPS * largest] = max(largest, floor) or 1.0
     return size
+
+
+def zero_floor(chosen: Array, A: Array) -> float:
+    """The floor for `scales`. Poles that are all 0 have no time scale, so a slow plant sets it."""
+    return 0.0 if chosen.any() else min(norm(A), 1.0) or 1.0
 
 
 def pole_errors(wanted: Array, found: Array, scale: Array | None = None) -> Array:

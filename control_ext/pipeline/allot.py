@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import PoleSetError, SingularPlantError, UncontrollableError, count, show_poles
 from ..numerics.dense import EPS, Array, norm
-from ..numerics.spectrum import clearly_stable, is_zero, match, pole_errors, scales
+from ..numerics.spectrum import clearly_stable, is_zero, match, pole_errors, scales, zero_floor
 from ..parse.poles import pair_up
 from .reduce import NO_POLES, Reduced
 from .request import Request
@@ -48,16 +48,29 @@ def stuck_modes(modes: Array, request: Request, size: float) -> str:
     """Name modes that cannot be moved, and say whether they are stable."""
     shown = np.where(abs(modes) <= 64 * EPS * size, 0, modes)
     bad = shown[~clearly_stable(modes, request.sampled, size)]
+    guess = " in discrete time" if request.discrete is None and request.sampled else ""
     if len(modes) == 1:
-        return f"the mode {show_poles(shown)}, which is {'unstable' if len(bad) else 'stable'}"
-    verdict = f"unstable: {show_poles(bad)}" if len(bad) else "all stable"
+        verdict = "unstable" if len(bad) else "stable"
+        return f"the mode {show_poles(shown)}, which is {verdict}{guess}"
+    verdict = f"unstable{guess}: {show_poles(bad)}" if len(bad) else f"all stable{guess}"
     return f"the modes {show_poles(shown)} ({verdict})"
 
 
+def uncontrollable(reduced: Reduced, request: Request, way_out: str) -> UncontrollableError:
+    """The refusal of a request that would move a fixed mode."""
+    words, modes = request.words, stuck_modes(reduced.fixed, request, norm(reduced.A))
+    return UncontrollableError(
+        f"the plant is not {words.controllable}: to within rounding, no {words.input} is "
+        f"coupled to {modes}. {way_out}, or change {words.matrix}.",
+        reduced.fixed,
+    )
+
+
 def _without_fixed(job: Job, request: Request) -> Job:
-    fixed, words = job.reduced.fixed, request.words
+    fixed = job.reduced.fixed
     held = match(fixed, job.poles)
-    errors = pole_errors(job.poles[held], fixed, scales(job.poles)[held])
+    scale = scales(job.poles, zero_floor(job.poles, job.reduced.source[0]))
+    errors = pole_errors(job.poles[held], fixed, scale[held])
     if errors.max() > max(request.rtol, 1e-12):
         way_out = (
             "Leave such modes out of move"
@@ -65,12 +78,7 @@ def _without_fixed(job: Job, request: Request) -> Job:
             else f"Keep such modes among the poles, list only the "
             f"{count(len(job.poles) - len(fixed), 'pole')} that can be placed"
         )
-        raise UncontrollableError(
-            f"the plant is not {words.controllable}: to within rounding, no {words.input} is "
-            f"coupled to {stuck_modes(fixed, request, norm(job.reduced.A))}. {way_out}, or change "
-            f"{words.matrix}.",
-            fixed,
-        )
+        raise uncontrollable(job.reduced, request, way_out)
     return _without(job, held, tolerance=max(request.rtol, 1e-3))
 
 

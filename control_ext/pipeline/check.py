@@ -25,6 +25,7 @@ from ..numerics.spectrum import (
     pole_errors,
     scales,
     sensitivity,
+    zero_floor,
 )
 from ..parse.plant import Plant
 from .reduce import NO_POLES
@@ -67,22 +68,24 @@ def assess(plant: Plant, law: Law, spectrum: Spectrum, rtol: float) -> Outcome:
     if len(achieved) != len(requested):
         raise np.linalg.LinAlgError("the integral gain has lost its rank")
     achieved = achieved[match(requested, achieved)]
-    errors = pole_errors(requested, achieved)
+    scale = scales(requested, zero_floor(spectrum.chosen, plant.A))
+    errors = pole_errors(requested, achieved, scale)
     own = len(spectrum.chosen) + len(spectrum.implied)
     if own < len(errors):
-        _excuse_plant_modes(plant.A, requested, achieved, errors, own, rtol)
+        _excuse_plant_modes(plant.A, requested, achieved, errors, scale[:own], rtol)
     return Outcome(law, spectrum, matrix, requested, achieved, errors, float(errors.max()))
 
 
 def _excuse_plant_modes(
-    A: Array, requested: Array, achieved: Array, errors: Array, own: int, rtol: float
+    A: Array, requested: Array, achieved: Array, errors: Array, scale: Array, rtol: float
 ) -> None:
     """Clear the errors of fixed and kept modes that were never known any better.
 
     Such a mode is computed, not given; a double one at 0 may come out as 1e-8. It is in place if
     it lies in the cluster of a chosen pole, which judges it, or is still a mode of the plant.
+    `scale` has an entry for each of the poles that stand before these modes.
     """
-    reach = CLUSTER * scales(requested)[:own]
+    own, reach = len(scale), CLUSTER * scale
     errors[own:][(abs(requested[own:, None] - requested[:own]) <= reach).any(axis=1)] = 0.0
     missed = own + np.flatnonzero(errors[own:] > rtol / 100)
     for i in missed[np.argsort(-errors[missed])][:_MOST_EXAMINED]:

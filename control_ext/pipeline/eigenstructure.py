@@ -13,7 +13,7 @@ from ..numerics.robust import Goal
 from ..numerics.spectrum import is_zero, match
 from ..numerics.subspaces import Space
 from ..numerics.wishes import dependent_chains, narrow, scale_to_wish, unit_links
-from .allot import Job
+from .allot import Job, uncontrollable
 from .closed_form import closed_form_gain
 from .convert import convert
 from .offer import Offer, Unless
@@ -51,6 +51,8 @@ def wished_offers(wishes: Wishes, job: Job, request: Request) -> Iterator[Offer 
     whole = job.reduced
     if whole.quotient:
         whole = reduce(*whole.source, speed=abs(job.poles).max())
+        if whole.form.size < form.size:
+            raise uncontrollable(whole, request, "Leave such modes out of move")
     chains = _chains(wishes, job, request)
     spaces, T = chain_spaces(whole.form, chains), whole.basis() @ whole.form.Q
     for i, (chain, places) in enumerate(zip(chains, _places(job, chains), strict=True)):

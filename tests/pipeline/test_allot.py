@@ -70,3 +70,26 @@ def test_a_wrong_count_gives_the_numbers_and_mentions_move():
         cx.state_place(np.eye(3, k=1), [0, 0, 1], [-1, -2])
     with pytest.raises(cx.PoleSetError, match=r"1 pole given, but move picks 2 modes"):
         cx.state_place([[0, 1], [-1, 0]], [0, 1], [-1], move=[1j])
+
+
+@pytest.mark.parametrize("speed", [1e-9, 1e-5, 1, 1e5])
+@pytest.mark.parametrize("other", [-2, 0])
+def test_a_slow_fixed_mode_does_not_pass_for_a_pole_at_zero(speed, other):
+    with pytest.raises(cx.UncontrollableError, match="unstable"):
+        cx.state_place(system(np.diag([speed, -speed]), np.eye(2)[:, 1:]), [0, other * speed])
+
+
+def test_a_verdict_that_rests_on_a_guessed_timebase_says_so():
+    with pytest.raises(cx.UncontrollableError, match="stable in discrete time"):
+        cx.state_place(np.diag([0.5, 0.9]), [0, 1], [0, 0.1])
+
+
+@seeds(5)
+def test_vectors_for_a_moved_mode_of_a_fixed_jordan_chain_are_refused(seed):
+    Q = np.linalg.qr(np.random.default_rng(seed).normal(size=(7, 7)))[0]
+    A = Q @ (np.eye(7, k=1) - np.eye(7)) @ Q.T
+    mode = max(np.linalg.eigvals(A), key=np.imag)
+    with pytest.raises(cx.UncontrollableError, match="out of move"):
+        cx.eigstruct_place(
+            A, Q[:, :1], [-2, -3], move=[mode], vectors=np.ones((7, 2)), feedback="state"
+        )
