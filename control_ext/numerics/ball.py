@@ -4,7 +4,8 @@ A formula is evaluated on balls that are sure to hold its exact value, and the p
 until both ends of every ball round to the same double.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from threading import RLock
 from typing import Any
 
@@ -21,6 +22,17 @@ BallMatrix = Any
 _ZERO_BITS = 1150
 # The precision of flint is one setting for the whole process.
 _LOCK = RLock()
+
+
+@contextmanager
+def bits(precision: int) -> Iterator[None]:
+    """Work at this precision."""
+    with _LOCK:
+        before, ctx.prec = ctx.prec, precision
+        try:
+            yield
+        finally:
+            ctx.prec = before
 
 
 def balls(M: Array) -> BallMatrix:
@@ -54,15 +66,12 @@ def rounded(formula: Callable[[], Sequence[BallMatrix]], order: int) -> list[Arr
     limit = 8 * precision + 8 * _ZERO_BITS
     while precision <= limit:
         advance(f"Evaluating with {precision} bits")
-        with _LOCK:
-            before, ctx.prec = ctx.prec, precision
+        with bits(precision):
             try:
                 matrices = formula()
                 values = [[_nearest(ball) for ball in M.entries()] for M in matrices]
             except ZeroDivisionError:
                 values = [[None]]
-            finally:
-                ctx.prec = before
         if not any(None in entries for entries in values):
             return [
                 np.array(entries).reshape(M.nrows(), M.ncols())

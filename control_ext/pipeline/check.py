@@ -16,6 +16,7 @@ from ..numerics.dense import EPS, Array, balanced, norm, solve
 from ..numerics.derivative import lag_margin
 from ..numerics.law import Law, closed_matrix, feedthrough
 from ..numerics.modes import is_mode
+from ..numerics.precise_poles import precise_poles
 from ..numerics.progress import advance
 from ..numerics.spectrum import (
     CLUSTER,
@@ -33,6 +34,8 @@ from .request import Request
 
 # Most poles that are looked at one by one, at the cost of an LU factorisation each.
 _MOST_EXAMINED = 16
+# Most states for which a doubtful pass is confirmed in high precision.
+_MOST_CONFIRMED = 60
 
 
 class Spectrum(NamedTuple):
@@ -63,8 +66,21 @@ def assess(plant: Plant, law: Law, spectrum: Spectrum, rtol: float) -> Outcome:
     if law.Kd is not None and law.Kp is None:
         # The way from v to u has to exist too.
         solve(np.eye(len(law.Kd)) + feedthrough(law.Kd, plant.B), law.Kd)
-    requested = np.concatenate(spectrum)
     achieved = np.linalg.eigvals(matrix).astype(complex)
+    outcome = _compared(plant, law, spectrum, matrix, achieved, rtol)
+    # An error this near to rtol may be the luck of the rounding, and the true one above it.
+    if rtol / 1000 < outcome.error <= rtol and len(matrix) <= _MOST_CONFIRMED:
+        achieved = precise_poles(plant.A, plant.B, law)
+        precise = _compared(plant, law, spectrum, matrix, achieved, rtol)
+        if precise.error > rtol:
+            return precise
+    return outcome
+
+
+def _compared(
+    plant: Plant, law: Law, spectrum: Spectrum, matrix: Array, achieved: Array, rtol: float
+) -> Outcome:
+    requested = np.concatenate(spectrum)
     if len(achieved) != len(requested):
         raise np.linalg.LinAlgError("the integral gain has lost its rank")
     achieved = achieved[match(requested, achieved)]

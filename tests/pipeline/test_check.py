@@ -100,9 +100,7 @@ def test_a_gain_is_right_or_says_that_it_is_not(family, law, method):
                 size = np.poly(-abs(wanted))
                 assert (abs(np.poly(found) - np.poly(wanted)) / size).max() < 1e-4, seed
             else:
-                # The check sees the poles through an eigenvalue routine, whose own error may be
-                # as large as the rtol of 1e-4 that it enforces.
-                assert distance(found, wanted) < 1e-3, seed
+                assert distance(found, wanted) <= 1e-4, seed
     assert served
 
 
@@ -110,6 +108,22 @@ def test_the_warning_says_how_far_whether_stable_and_why():
     A = [[0, 1690.3, 0, 0], [1, 0, 0, 0], [0, -17.71, -234.42, 0], [0, 0.065111, 0, -108820]]
     with pytest.warns(cx.AccuracyWarning, match=r"miss .* by \d.*(?i:stable).*sensitive"):
         cx.state_place(A, [1, 0, 0, 0], [-1, -2, -3, -4])
+
+
+def test_a_lucky_rounding_does_not_hide_a_miss():
+    lucky = 0
+    for seed in range(60):
+        A, B, _ = random_problem(seed, 2, 2)
+        B[:, 1] = B[:, 0] + 1e-9 * B[:, 1]
+        wishes = {"poles": [-1, -2], "vectors": np.eye(2), "feedback": "state"}
+        cl = cx.eigstruct_place(system(A, B), **wishes)
+        true = distance(exact_poles(exact_closed(A, B, cl.K, "state")), [-1, -2])
+        if cl.report.error < 0.8 * true < 80 * cl.report.error:
+            lucky += 1
+            with recorded() as caught:
+                K = cx.eigstruct_place(A, B, **wishes, rtol=0.9 * true)
+            assert caught or distance(exact_poles(exact_closed(A, B, K, "state")), [-1, -2]) < true
+    assert lucky
 
 
 def test_rtol_sets_the_threshold():
