@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .conditioning import Conditioning, Family
-from .dense import Array, triangular
+from .dense import EPS, Array, triangular
 from .descent import descend
 
 _STEPS = 40
@@ -77,6 +77,29 @@ class Search:
             for family, G in zip(self.families, inputs, strict=True)
         ]
         return Search(families, self.n, weight, self.back)
+
+    def sparing(self, most: int) -> list["Search"]:
+        """The weighted search in variables that count K v / gain as part of the length of v.
+
+        Where an input direction is weak, nearly every vector needs a huge gain, and the few that do
+        not lie in a valley too narrow to find. There is one search for each of up to `most` guesses
+        of the gain, from the least that the chains allow towards the most that they can need.
+        """
+        inputs = [f.basis[..., self.n :].reshape(*f.basis.shape[:2], -1) for f in self.families]
+        needs = [np.linalg.svd(G, compute_uv=False) for G in inputs]
+        high = max(need.max() for need in needs)
+        low = max(max(need[:, -1].max() for need in needs), EPS * high)
+        if not high > 10 * low:
+            return []
+        searches = []
+        for gain in np.geomspace(low, high, min(most, int(np.log10(high / low))), endpoint=False):
+            factors = []
+            for G in inputs:
+                own = np.broadcast_to(np.eye(G.shape[1]), (len(G), G.shape[1], G.shape[1]))
+                R = triangular(np.concatenate([own, G / gain], axis=2).swapaxes(1, 2))
+                factors.append(R.swapaxes(1, 2))
+            searches.append(self.changed(factors))
+        return searches
 
     def descend(self, point: list[Array]) -> Stop:
         """One round, from the coefficients of each family."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from .convert import convert
 from .offer import Offer, Shapes, Unless, with_polish
 from .reduce import Reduced
 from .request import Request
+from .weak_inputs import without_weak_inputs
 
 # Most numbers that the admissible subspaces may hold: 2 GB.
 _MOST_NUMBERS = 2.5e8
@@ -59,55 +61,84 @@ def optimise(
         return None, shapes
 
 
-def optimised_offers(job: Job, request: Request) -> Iterator[Offer | Unless]:
-    """The optimum first; then, if its poles miss, structures and goals that are safer."""
-    form, poles, rtol = job.reduced.form, job.poles, request.rtol
-    method = "min_gain" if request.method == "min_gain" else "robust"
-    weight = 1.0 if method == "min_gain" else request.gain_weight
-    goal = Goal(job.reduced.metric(), weight, request.derivative)
-    shortest = jordan_chains(poles, form.indices) or []
+class _Attempts(NamedTuple):
+    """Designs for one job. If its inputs are a `mix` of the plant's, the offers undo that."""
 
-    def solved(chains: list[Chain], goal: Goal) -> Iterator[Offer]:
-        K, shapes = optimise(job.reduced, chains, chain_spaces(form, chains), goal)
-        if K is not None:
-            with suppress(np.linalg.LinAlgError):
-                yield Offer(method, convert(job, K, request.derivative), shapes)
+    job: Job
+    request: Request
+    mix: Array | None = None
 
-    def attempt(chains: list[Chain], goal: Goal) -> Iterator[Offer | Unless]:
-        for offer in solved(chains, goal):
-            yield from with_polish(job, offer, request.derivative)
+    def shortest(self) -> list[Chain]:
+        return jordan_chains(self.job.poles, self.job.reduced.form.indices) or []
 
-    def clustered(radius: float) -> list[Chain]:
-        size = scales(poles) if not request.sampled else np.maximum(abs(poles), 1.0)
+    def clustered(self, radius: float) -> list[Chain]:
+        """Chains that join poles within a relative radius; none if there are no such poles."""
+        form, poles = self.job.reduced.form, self.job.poles
+        size = np.maximum(abs(poles), 1.0) if self.request.sampled else scales(poles)
         chains = cluster_chains(poles, form.indices, radius * size)
         mixed = any(len(set(chain.nodes)) > 1 for chain in chains)
         return chains if mixed and _fits(form, chains) else []
 
-    if request.method == "auto" and not _fits(form, shortest):
+    def goal(self, weight: float) -> Goal:
+        return Goal(self.job.reduced.metric(), weight, self.request.derivative)
+
+    def solved(self, chains: list[Chain], goal: Goal) -> Iterator[Offer]:
+        reduced, request = self.job.reduced, self.request
+        K, shapes = optimise(reduced, chains, chain_spaces(reduced.form, chains), goal)
+        method = "min_gain" if request.method == "min_gain" else "robust"
+        if K is not None:
+            with suppress(np.linalg.LinAlgError):
+                K = convert(self.job, K, request.derivative)
+                yield Offer(method, K if self.mix is None else self.mix @ K, shapes)
+
+    def least(self, weight: float) -> Iterator[Offer]:
+        """One chain for each repeated pole is the general case, and may need less gain."""
+        poles, shortest = self.job.poles, self.shortest()
+        yield from self.solved(shortest, self.goal(weight))
+        longest = jordan_chains(poles, [len(poles)]) or []
+        if weight == 1 and longest != shortest and _fits(self.job.reduced.form, longest):
+            yield from self.solved(longest, self.goal(weight))
+
+
+def optimised_offers(job: Job, request: Request) -> Iterator[Offer | Unless]:
+    """The optimum first; then, if its poles miss, structures and goals that are safer."""
+    rtol, weight = request.rtol, 1.0 if request.method == "min_gain" else request.gain_weight
+    whole = _Attempts(job, request)
+    shortest = whole.shortest()
+
+    def attempt(on: _Attempts, chains: list[Chain], goal: Goal) -> Iterator[Offer | Unless]:
+        for offer in on.solved(chains, goal):
+            yield from with_polish(job, offer, request.derivative)
+
+    def narrower(any_units: bool) -> Iterator[_Attempts]:
+        return (_Attempts(part, request, mix) for part, mix in without_weak_inputs(job, any_units))
+
+    if request.method == "auto" and not _fits(job.reduced.form, shortest):
         return
     if weight > 0.5:
-        # One chain for each repeated pole is the general case, and may need less gain.
-        longest = jordan_chains(poles, [len(poles)]) or []
-        general = weight == 1 and longest != shortest and _fits(form, longest)
-        structures = [shortest, longest] if general else [shortest]
-        found = [offer for chains in structures for offer in solved(chains, goal)]
+        rivals = [whole, *narrower(any_units=False)] if weight == 1 else [whole]
+        found = [offer for on in rivals for offer in on.least(weight)]
         for offer in sorted(found, key=lambda offer: norm(offer.K)):
             yield from with_polish(job, offer, request.derivative)
             yield Unless(rtol)
     # The least gain tends to dependent eigenvectors: give conditioning a growing share.
     for share in (0.999, 0.99, 0.9, 0.5):
         if share < weight:
-            yield from attempt(clustered(1e-3) or shortest, goal._replace(weight=share))
+            yield from attempt(whole, whole.clustered(1e-3) or shortest, whole.goal(share))
             yield Unless(rtol)
-    goal = goal._replace(weight=weight if weight <= 0.5 else 0.0)
-    yield from attempt(shortest, goal)
+    goal = whole.goal(weight if weight <= 0.5 else 0.0)
+    yield from attempt(whole, shortest, goal)
     tried = [[], shortest]
     for radius, enough in ((1e-7, 1e-11), (1e-3, 1e-10), (3e-2, rtol / 100)):
         yield Unless(enough)
-        if (chains := clustered(radius)) not in tried:
+        if (chains := whole.clustered(radius)) not in tried:
             tried.append(chains)
-            yield from attempt(chains, goal)
+            yield from attempt(whole, chains, goal)
     yield Unless(rtol / 100)
     if goal.metric is not None or goal.weight:
         # The caller's units may hide states from the objective; the balanced ones do not.
-        yield from attempt(tried[-1], Goal())
+        yield from attempt(whole, tried[-1], Goal())
+        yield Unless(rtol / 100)
+    for on in narrower(any_units=True):
+        yield from attempt(on, on.clustered(1e-3) or on.shortest(), on.goal(0.0))
+        yield Unless(rtol / 100)

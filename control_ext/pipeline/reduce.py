@@ -85,6 +85,12 @@ class Reduced:
         form = Staircase(A, B, np.eye(size), indices, weakest)
         return replace(self, A=A, B=B, form=form, rows=self._then(Q[:, :size].T), fixed=fixed)
 
+    def with_inputs(self, mix: Array) -> "Reduced":
+        """The pair (A, B mix), which may not be controllable."""
+        B, noise = self.B @ mix, (self.noise[0], (self.noise[1] @ abs(mix)).tolist())
+        source = self.source[0], self.source[1] @ mix
+        return replace(self, source=source, B=B, form=_staircase(self.A, B, noise), noise=noise)
+
     def null_split(self) -> tuple[Array, Array] | None:
         """Rows that span the null space of A, and the rest; None if A is regular."""
         return split_null(self.A, self.noise[0] / 16) if len(self.A) else None
