@@ -38,7 +38,11 @@ def _elimination(B: Array) -> tuple[Array, Array]:
     order = lapack.dgeqp3((B / abs(B).max(axis=0)).T)[1] - 1
     inverse = np.zeros((m, n))
     inverse[:, order[:m]] = solve(B[order[:m]], np.eye(m))
-    return np.eye(n)[order[m:]] - B[order[m:]] @ inverse, inverse
+    null = np.eye(n)[order[m:]]
+    if n > m:
+        # A product with the inverse would leave an error of eps cond(B) in Kd B.
+        null[:, order[:m]] = -solve(B[order[:m]].T, B[order[m:]].T).T
+    return null, inverse
 
 
 def split_proportional(A: Array, B: Array, P: Array, weights: Weights) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from ..errors import (
     show_poles,
     warn,
 )
-from ..numerics.dense import EPS, Array, balanced, norm, solve
+from ..numerics.dense import EPS, Array, balanced, equilibration, norm, rank, solve
 from ..numerics.derivative import lag_margin
 from ..numerics.law import Law, closed_matrix, feedthrough
 from ..numerics.modes import is_mode
@@ -137,10 +137,18 @@ def _warn_if_inaccurate(plant: Plant, outcome: Outcome, request: Request, exact:
         f"{show_pole(achieved[worst])}. The closed loop is {'stable' if stable else 'UNSTABLE'}. "
         + ("The formula was evaluated exactly, but these" if exact else "These")
         + " poles are too sensitive to rounding: the balanced eigenvectors have a condition "
-        f"number of {sensitivity(outcome.matrix):.1e}, and the gain a norm of {gain:.1e}. Ask for "
-        f"poles nearer to the plant's own, move fewer of them, or add {request.words.input}s.",
+        f"number of {sensitivity(outcome.matrix):.1e}, and the gain a norm of {gain:.1e}. "
+        + _advice(plant.B, request.words.input),
         AccuracyWarning,
     )
+
+
+def _advice(B: Array, word: str) -> str:
+    rows, columns = equilibration(B)
+    sigma = np.linalg.svd(rows[:, None] * B * columns, compute_uv=False)
+    if sigma[0] > 1e5 * sigma[max(rank(B), 1) - 1]:
+        return f"Some {word}s nearly repeat others: leave those out, or make them differ more."
+    return f"Ask for poles nearer to the plant's own, move fewer of them, or add {word}s."
 
 
 def _warn_if_unstable(plant: Plant, spectrum: Spectrum, request: Request) -> None:

@@ -13,6 +13,7 @@ from tests.support import (
     fragile,
     random_problem,
     seeds,
+    system,
 )
 
 pytestmark = fragile
@@ -34,6 +35,22 @@ def test_nearly_equal_inputs_on_a_free_floating_plant():
     A[:, 0], B[:, 1] = 0, B[:, 0] + 1e-12 * B[:, 1]
     poles = [0, -1, -2, -3]
     assert_poles(closed(A, B, cx.sdf_place(A, B, poles), "derivative"), poles)
+
+
+@pytest.mark.parametrize("terms, integrate", [("PD", None), ("PID", np.eye(1, 4))])
+@seeds(3)
+def test_nearly_equal_inputs_under_pid(terms, integrate, seed):
+    A, B, poles = random_problem(seed, 4, 2)
+    B[:, 1] = B[:, 0] + 1e-13 * B[:, 1]
+    cl = cx.pid_place(system(A, B), poles, terms=terms, integrate=integrate)
+    assert_poles(cl.A, [*poles, *cl.report.added], 1e-6)
+
+
+def test_an_integrator_for_each_of_two_nearly_equal_inputs_gets_the_cause():
+    A, B, poles = random_problem(1, 5, 2)
+    B[:, 1] = B[:, 0] + 1e-10 * B[:, 1]
+    with pytest.warns(cx.AccuracyWarning, match="inputs nearly repeat others"):
+        cx.pid_place(A, B, poles)
 
 
 @both_laws
