@@ -147,8 +147,9 @@ def pid_place(  # type: ignore[misc]  # the second place is shared by both forms
     request = read_request(model, poles, rtol)._replace(discrete=False)
     n = len(model.A)
     with working(model, progress):
-        reduced = reduce(model.A, model.B, thorough=len(request.poles) < n or integrate is not None)
-        if reduced.doubtful:
+        thorough = len(request.poles) < n or integrate is not None
+        reduced = reduce(model.A, model.B, thorough=thorough)
+        if not thorough and reduced.doubtful:
             reduced = reduce(model.A, model.B, thorough=True)
         _check_inputs(reduced, method)
         C = None if integrate is None else _integrated(integrate, model, reduced)

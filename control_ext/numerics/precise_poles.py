@@ -9,7 +9,7 @@ from scipy.linalg import lapack
 
 from .ball import balls, bits
 from .dense import Array
-from .law import Law, closed_matrix
+from .law import Law, closed_matrix, open_loop
 
 _BITS = 256
 
@@ -17,14 +17,14 @@ _BITS = 256
 def precise_poles(A: Array, B: Array, law: Law) -> Array:
     """The poles that `closed_matrix` stands for; raises LinAlgError if I + Kd B is singular."""
     (n, m), k = B.shape, law.integrators
-    state, inputs = np.pad(A, (0, k)), np.pad(B, ((0, k), (0, 0)))
+    state, inputs = open_loop(A, B, law)[:2]
     Kp, Kd = np.zeros((2, m, n + k))
     if law.Kp is not None:
         Kp[:, :n] = law.Kp
     if law.Kd is not None:
         Kd[:, :n] = law.Kd
     if k:
-        state[n:, :n], Kp[:, n:] = law.Cz, law.Kz
+        Kp[:, n:] = law.Kz
     # Arb's QR does not balance. Powers of two change no digit.
     scale = lapack.dgebal(closed_matrix(A, B, law), scale=1, permute=0)[3]
     state, inputs = state * scale / scale[:, None], inputs / scale[:, None]

@@ -1,6 +1,6 @@
 """The robust method: choose each chain within its space, then solve for the gain."""
 
-from itertools import cycle, groupby, repeat
+from itertools import cycle, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -75,13 +75,14 @@ def choose_vectors(form: Staircase, groups: list[Group], goal: Goal) -> list[Arr
     _, number, most, scattered = next(row for row in _EFFORT if n <= row[0])
     advance("Choosing eigenvectors")
     starts = promising_starts(search.families, number, most)
-    runs = [(search, start) for start in starts]
+    scatter = []
     if goal.weight:
         inputs = [_inputs(form, g.basis, g.J[:, None], goal.derivative) for g in groups]
         search = search.weighted(inputs, goal.weight)
         sparing = search.sparing(4 if scattered > 4 else 1)
         points = random_starts(search.families, max(scattered, len(sparing)))
-        runs = [*zip(repeat(search), starts), *zip(cycle([*sparing[::-1], search]), points)]
+        scatter = list(zip(cycle([*sparing[::-1], search]), points))
+    runs = [(search, start) for start in starts] + scatter
     stops = sorted(((view, view.descend(start)) for view, start in runs), key=lambda s: s[1].value)
     # One round ranks the valleys of the condition number well, and those of the gain roughly.
     ends = [view.finish(stop) for view, stop in stops[: 8 if goal.weight else 1]]

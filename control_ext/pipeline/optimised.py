@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import NamedTuple
 
 import numpy as np
 
@@ -61,15 +60,13 @@ def optimise(
         return None, shapes
 
 
-class _Attempts(NamedTuple):
+class _Attempts:
     """Designs for one job. If its inputs are a `mix` of the plant's, the offers undo that."""
 
-    job: Job
-    request: Request
-    mix: Array | None = None
-
-    def shortest(self) -> list[Chain]:
-        return jordan_chains(self.job.poles, self.job.reduced.form.indices) or []
+    def __init__(self, job: Job, request: Request, mix: Array | None = None) -> None:
+        self.job, self.request, self.mix = job, request, mix
+        self.shortest = jordan_chains(job.poles, job.reduced.form.indices) or []
+        self.metric = job.reduced.metric()
 
     def clustered(self, radius: float) -> list[Chain]:
         """Chains that join poles within a relative radius; none if there are no such poles."""
@@ -80,7 +77,7 @@ class _Attempts(NamedTuple):
         return chains if mixed and _fits(form, chains) else []
 
     def goal(self, weight: float) -> Goal:
-        return Goal(self.job.reduced.metric(), weight, self.request.derivative)
+        return Goal(self.metric, weight, self.request.derivative)
 
     def solved(self, chains: list[Chain], goal: Goal) -> Iterator[Offer]:
         reduced, request = self.job.reduced, self.request
@@ -93,7 +90,7 @@ class _Attempts(NamedTuple):
 
     def least(self, weight: float) -> Iterator[Offer]:
         """One chain for each repeated pole is the general case, and may need less gain."""
-        poles, shortest = self.job.poles, self.shortest()
+        poles, shortest = self.job.poles, self.shortest
         yield from self.solved(shortest, self.goal(weight))
         longest = jordan_chains(poles, [len(poles)]) or []
         if weight == 1 and longest != shortest and _fits(self.job.reduced.form, longest):
@@ -104,7 +101,7 @@ def optimised_offers(job: Job, request: Request) -> Iterator[Offer | Unless]:
     """The optimum first; then, if its poles miss, structures and goals that are safer."""
     rtol, weight = request.rtol, 1.0 if request.method == "min_gain" else request.gain_weight
     whole = _Attempts(job, request)
-    shortest = whole.shortest()
+    shortest = whole.shortest
 
     def attempt(on: _Attempts, chains: list[Chain], goal: Goal) -> Iterator[Offer | Unless]:
         for offer in on.solved(chains, goal):
@@ -140,5 +137,5 @@ def optimised_offers(job: Job, request: Request) -> Iterator[Offer | Unless]:
         yield from attempt(whole, tried[-1], Goal())
         yield Unless(rtol / 100)
     for on in narrower(any_units=True):
-        yield from attempt(on, on.clustered(1e-3) or on.shortest(), on.goal(0.0))
+        yield from attempt(on, on.clustered(1e-3) or on.shortest, on.goal(0.0))
         yield Unless(rtol / 100)

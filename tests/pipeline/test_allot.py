@@ -14,6 +14,7 @@ from tests.support import (
     closed,
     distance,
     fragile,
+    rotation,
     seeds,
     system,
     with_fixed_modes,
@@ -86,7 +87,7 @@ def test_a_verdict_that_rests_on_a_guessed_timebase_says_so():
 
 @seeds(5)
 def test_vectors_for_a_moved_mode_of_a_fixed_jordan_chain_are_refused(seed):
-    Q = np.linalg.qr(np.random.default_rng(seed).normal(size=(7, 7)))[0]
+    Q = rotation(np.random.default_rng(seed), 7)
     A = Q @ (np.eye(7, k=1) - np.eye(7)) @ Q.T
     mode = max(np.linalg.eigvals(A), key=np.imag)
     with pytest.raises(cx.UncontrollableError, match="out of move"):
