@@ -4,7 +4,7 @@ Every design is a case of one law, u = v - Kp x - Ki int(x) - Kd dx/dt. Matrices
 system in, system out.
 """
 
-from .compare import compare
+from .design.compare import compare
 from .design.derivative import sdf_place
 from .design.eigstruct import eigstruct_place
 from .design.given import close_loop, with_derivatives

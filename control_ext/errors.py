@@ -1,5 +1,7 @@
 """The refusals and warnings of the package."""
 
+from __future__ import annotations
+
 import sys
 import warnings
 from collections.abc import Iterable

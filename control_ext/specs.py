@@ -1,5 +1,7 @@
 """Specifications of a step response, and the poles that the second-order rules draw from them."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from operator import index
 from typing import Any
@@ -8,9 +10,9 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .loop.drawing import draw_plane, finish, panels
-from .numerics.dense import Array
-from .numerics.patterns import dominant_pattern
+from .display.drawing import draw_plane, finish, panels
+from .numerics.feedback.patterns import dominant_pattern
+from .numerics.linalg.dense import Array
 from .parse.arrays import number
 from .parse.poles import pole_list
 

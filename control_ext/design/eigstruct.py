@@ -1,5 +1,7 @@
 """Eigenstructure assignment."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, overload
@@ -9,14 +11,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..loop.closed_loop import ClosedLoop
-from ..numerics.dense import Array
-from ..numerics.factors import adjugate_coefficients
-from ..numerics.parametric import Parametrisation, by_numerator, by_reduction, by_resolvent
+from ..methods.eigenstructure import Wishes, achieved_vectors, wished_candidates
+from ..numerics.eigenvectors.parametric import (
+    Parametrisation,
+    by_numerator,
+    by_reduction,
+    by_resolvent,
+)
+from ..numerics.exact.factors import adjugate_coefficients
+from ..numerics.linalg.dense import Array
 from ..numerics.polynomial import PolynomialMatrix
 from ..parse.arrays import choice
 from ..parse.plant import Plant, call_form, require_continuous
 from ..parse.wishes import chain_lengths, checked_numerator, pole_columns
-from ..pipeline.eigenstructure import Wishes, achieved_vectors, wished_offers
 from ..pipeline.request import RTOL
 from ..pipeline.run import Recipe, place
 from .options import Move, Poles, is_derivative, read_request, working
@@ -152,9 +159,9 @@ def eigstruct_place(  # type: ignore[misc]  # the second place is shared by both
         wishes = Wishes(
             lengths, *_columns(model, request.poles, vectors, params, basis, derivative)
         )
-        design = place(model, request, Recipe(partial(wished_offers, wishes)))
+        design = place(model, request, Recipe(partial(wished_candidates, wishes)))
         found, misfit = (None, None) if model.system is None else achieved_vectors(design, wishes)
-        details = {"fixed": design.job.reduced.fixed, "vectors": found, "misfit": misfit}
+        details = {"fixed": design.assignment.reduced.fixed, "vectors": found, "misfit": misfit}
         return loop_or_gain(model, design.outcome, name, "eigenstructure", **details)
 
 

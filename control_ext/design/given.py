@@ -1,5 +1,7 @@
 """Loops from gains that were designed elsewhere."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control as ct
@@ -9,9 +11,9 @@ from numpy.typing import ArrayLike
 from ..errors import PlacementError
 from ..loop.blocks import rate_labels
 from ..loop.closed_loop import ClosedLoop
-from ..numerics.dense import EPS, Array, norm
-from ..numerics.derivative import lag_margin
-from ..numerics.law import closed_matrix, pid_law
+from ..numerics.feedback.derivative import lag_margin
+from ..numerics.feedback.law import closed_matrix, pid_law
+from ..numerics.linalg.dense import EPS, Array, norm
 from ..parse.arrays import real_matrix
 from ..parse.plant import Plant, build_system, from_system, require_continuous, system_of
 from ..pipeline.check import Outcome, Spectrum, warn_if_fragile

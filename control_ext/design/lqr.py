@@ -1,24 +1,18 @@
 """The linear-quadratic regulator for derivative feedback."""
 
+from __future__ import annotations
+
 from typing import Any, overload
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_continuous_are
 
-from ..errors import PlacementError, SingularPlantError, UncontrollableError
 from ..loop.closed_loop import ClosedLoop
-from ..numerics.dense import EPS, Array, balanced, norm
-from ..numerics.law import Law
-from ..numerics.modes import split_null
-from ..numerics.spectrum import clearly_stable
+from ..methods.lqr import derivative_regulator
+from ..numerics.linalg.dense import EPS, Array, norm
 from ..parse.arrays import real_array, shaped
-from ..parse.plant import Plant, call_form, require_continuous
-from ..pipeline.allot import stuck_modes
-from ..pipeline.check import Spectrum, assess, give_warnings
-from ..pipeline.reduce import NO_POLES, reduce
-from ..pipeline.request import RTOL, Request
+from ..parse.plant import call_form, require_continuous
 from .options import working
 from .results import loop_or_gain, system_name
 
@@ -91,22 +85,7 @@ def sdf_lqr(  # type: ignore[misc]  # the second place is shared by both forms
     n, m = model.B.shape
     Q, R = _weight(Q, "Q", n, definite=False), _weight(R, "R", m, definite=True)
     with working(model, progress):
-        fixed = _stable_fixed_modes(model)
-        F = np.linalg.inv(model.A)
-        G = -F @ model.B
-        hamiltonian = np.block([[F, -G @ np.linalg.solve(R, G.T)], [-Q, -F.T]])
-        poles = np.sort(1 / np.linalg.eigvals(hamiltonian).astype(complex))[:n]
-        try:
-            if (poles.real > -1e-7 * abs(poles)).any():
-                raise np.linalg.LinAlgError("an optimal pole is on the imaginary axis")
-            K = np.linalg.solve(R, G.T @ solve_continuous_are(F, G, Q, R))
-            outcome = assess(model, Law(Kd=K), Spectrum(poles), RTOL)
-        except np.linalg.LinAlgError as error:
-            raise PlacementError(
-                f"the Riccati equation has no stabilising solution ({error}). Make sure that Q "
-                "weighs every undamped mode."
-            ) from error
-        give_warnings(model, outcome, Request(poles, False), exact=False)
+        outcome, fixed = derivative_regulator(model, Q, R)
         return loop_or_gain(model, outcome, name, "lqr", fixed=fixed)
 
 
@@ -123,21 +102,3 @@ def _weight(value: Any, name: str, size: int, definite: bool) -> Array:
             f"eigenvalue {least:.3g}"
         )
     return M
-
-
-def _stable_fixed_modes(model: Plant) -> Array:
-    """The fixed modes of a plant that derivative feedback can stabilise."""
-    A = balanced(model.A, speed=1.0)
-    if split_null(A, len(A) * EPS * norm(A)):
-        raise SingularPlantError(
-            "A is singular, and derivative feedback cannot move its poles from 0, so none "
-            "stabilises the plant. Feed back the state too, with pid_place or control.lqr."
-        )
-    fixed = reduce(model.A, model.B, thorough=True).fixed
-    if not clearly_stable(fixed, False, norm(A)).all():
-        raise UncontrollableError(
-            "the plant is not stabilisable: no input is coupled to "
-            f"{stuck_modes(fixed, Request(NO_POLES, False), norm(A))}. Change B.",
-            fixed,
-        )
-    return fixed

@@ -1,5 +1,7 @@
 """Time-varying plants."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -7,13 +9,13 @@ from numpy.typing import ArrayLike
 
 from ..loop.report import Report
 from ..loop.varying import TimeVaryingLoop
-from ..numerics.progress import Progress
+from ..methods.varying import Checked, place_varying
 from ..parse.arrays import number
 from ..parse.poles import grouped_poles
 from ..parse.varying import time_span, varying_pair
 from ..pipeline.reduce import NO_POLES
 from ..pipeline.request import RTOL, Request
-from ..pipeline.varying import Checked, place_varying
+from ..runtime.progress import Progress
 from .options import Poles, is_derivative
 
 

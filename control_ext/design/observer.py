@@ -1,5 +1,7 @@
 """Observers, by duality."""
 
+from __future__ import annotations
+
 from typing import Any, overload
 
 import control as ct
@@ -7,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..loop.observer import Observer
-from ..numerics.dense import Array
+from ..methods.choice import PLAIN
+from ..numerics.linalg.dense import Array
 from ..parse.plant import call_form
 from ..pipeline.request import DUAL, RTOL
 from ..pipeline.run import place
@@ -103,10 +106,13 @@ def observer_place(  # type: ignore[misc]  # the second place is shared by both 
     name = system_name(dual, name)
     request = read_request(dual, poles, rtol, method=method, move=move, q=q, weight=gain_weight)
     with working(dual, progress):
-        job, offer, outcome = place(dual, request._replace(words=DUAL))
-        L = np.ascontiguousarray(offer.K.T)
+        assignment, candidate, outcome = place(dual, request._replace(words=DUAL), PLAIN)
+        L = np.ascontiguousarray(candidate.K.T)
         if dual.system is None:
             return L
         return Observer(
-            dual.system, L, make_report(dual, outcome, offer.method, job.reduced.fixed), name
+            dual.system,
+            L,
+            make_report(dual, outcome, candidate.method, assignment.reduced.fixed),
+            name,
         )

@@ -8,13 +8,13 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics.progress import Progress
-from ..numerics.threads import one_thread
+from ..methods.choice import METHODS
 from ..parse.arrays import choice, number, real_array
 from ..parse.plant import Plant
 from ..parse.poles import grouped_poles, is_column, mode_chooser
 from ..pipeline.request import Request
-from ..pipeline.solve import METHODS
+from ..runtime.progress import Progress
+from ..runtime.threads import one_thread
 
 Poles = ArrayLike | Sequence[ArrayLike]
 Move = ArrayLike | Callable[[complex], Any] | None

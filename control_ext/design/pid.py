@@ -1,5 +1,7 @@
 """State-PID feedback."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, NamedTuple, overload
 
@@ -7,18 +9,16 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import PlacementError, PoleSetError, UncontrollableError, count
+from ..errors import PoleSetError
 from ..loop.closed_loop import ClosedLoop
-from ..numerics.dense import Array, rank
-from ..numerics.pid_split import Weights
-from ..numerics.spectrum import is_zero, match, pole_errors, scales
+from ..methods.pid import Terms, place_pid
+from ..numerics.feedback.pid_split import Weights
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import is_zero
 from ..parse.arrays import choice, real_array, real_matrix
-from ..parse.plant import Plant, call_form, require_continuous
+from ..parse.plant import call_form, require_continuous
 from ..parse.poles import paired_poles
-from ..pipeline.pid import by_formula, least_gains
-from ..pipeline.reduce import Reduced, reduce
 from ..pipeline.request import RTOL
-from ..pipeline.run import place
 from .options import Poles, read_request, working
 from .results import make_report, system_name
 
@@ -145,26 +145,14 @@ def pid_place(  # type: ignore[misc]  # the second place is shared by both forms
     method = choice(method, "method", ("min_gain", "formula", "staged"))
     _refuse_clashes(terms, method, weights, integrate, stages)
     request = read_request(model, poles, rtol)._replace(discrete=False)
-    n = len(model.A)
+    C = None
+    if integrate is not None:
+        C = real_matrix(integrate, "integrate", None, len(model.A), "a column for each state")
+    wishes = Terms(terms, method, _weights(weights), C, None if stages is None else _stages(stages))
     with working(model, progress):
-        thorough = len(request.poles) < n or integrate is not None
-        reduced = reduce(model.A, model.B, thorough=thorough)
-        if not thorough and reduced.doubtful:
-            reduced = reduce(model.A, model.B, thorough=True)
-        _check_inputs(reduced, method)
-        C = None if integrate is None else _integrated(integrate, model, reduced)
-        integrators = len(C) if C is not None else reduced.form.rank * ("I" in terms)
-        surplus = integrators * (method != "staged")
-        added = _fast_poles(request.poles, reduced, surplus, integrators)
-        request = request._replace(poles=np.append(request.poles, added))
-        if method == "min_gain":
-            recipe = least_gains(reduced, terms, _weights(weights), C)
-        else:
-            recipe = by_formula(terms, None if stages is None else _stages(stages))
-            request = request._replace(method=method, surplus=surplus)
-        job, _, outcome = place(model, request, recipe)
+        (assignment, _, outcome), added = place_pid(model, request, wishes)
         if model.system is not None:
-            report = make_report(model, outcome, method, job.reduced.fixed, len(added))
+            report = make_report(model, outcome, method, assignment.reduced.fixed, len(added))
             return ClosedLoop(model.system, outcome.law, report, name)
     gains = outcome.law.Kp, outcome.law.Ki, outcome.law.Kd
     shape = model.B.shape[::-1]
@@ -186,17 +174,6 @@ def _refuse_clashes(terms: str, method: str, weights: Any, integrate: Any, stage
             raise ct.ControlArgument(message)
 
 
-def _check_inputs(reduced: Reduced, method: str) -> None:
-    inputs = reduced.form.rank
-    if not inputs:
-        raise UncontrollableError("the plant is not controllable: B is zero", reduced.fixed)
-    if inputs > 1 and method != "min_gain":
-        raise PlacementError(
-            f"method {method!r} is for one input, but B has {inputs} independent ones. Use "
-            "'min_gain'."
-        )
-
-
 def _weights(weights: Any) -> Weights:
     values = [1.0] * 3 if weights is None else real_array(weights, "weights").ravel().tolist()
     if len(values) != 3 or min(values) <= 0:
@@ -213,45 +190,3 @@ def _stages(stages: Any) -> tuple[Array, Array]:
             "a stage has a pole at 0, which the derivative stage cannot move or make"
         )
     return first, second
-
-
-def _integrated(integrate: Any, model: Plant, reduced: Reduced) -> Array:
-    """C, once it is seen that constant inputs can hold C x at any value."""
-    C = real_matrix(integrate, "integrate", None, len(model.A), "a column for each state")
-    if len(C) > reduced.form.rank:
-        raise PlacementError(
-            f"too few inputs: integrate has {count(len(C), 'row')}, but the plant has "
-            f"{count(reduced.form.rank, 'independent input')}. Integrate fewer outputs."
-        )
-    if rank(C) < len(C):
-        raise PlacementError("the rows of integrate are linearly dependent. Leave one out.")
-    idle = np.zeros((len(C), model.B.shape[1]))
-    if rank(np.block([[model.A, model.B], [C, idle]])) < rank(np.hstack(model[:2])) + len(C):
-        raise PlacementError(
-            "the plant has a zero at the origin from u to the integrated outputs, which would "
-            "cancel an integrator. Integrate other outputs: a position, say, not its rate."
-        )
-    return C
-
-
-def _fast_poles(poles: Array, reduced: Reduced, surplus: int, integrators: int) -> Array:
-    """The poles to add, if the caller gave none for the integrators."""
-    fixed, movable = reduced.fixed, len(reduced.A)
-    if integrators and is_zero(poles).sum() > is_zero(np.append(poles, fixed))[len(poles) :].sum():
-        raise PoleSetError(
-            "a pole at 0 would leave an integrator idle. Choose another pole, or use terms='PD'."
-        )
-    n, given = movable + len(fixed), len(poles)
-    states_only = given in (n, movable)
-    if given == n == movable + surplus and len(fixed):
-        held = match(fixed, poles)
-        states_only = pole_errors(poles[held], fixed, scales(poles)[held]).max() <= RTOL
-    if states_only:
-        return -5 * (abs(poles).max() or 1.0) * (1 + np.arange(surplus) / max(surplus, 5))
-    if given not in (n + surplus, movable + surplus):
-        more = f"{n + surplus}, or {n} to have fast ones added" if surplus else str(n)
-        raise PoleSetError(
-            f"{count(given, 'pole')} given for {count(n, 'state')} and "
-            f"{count(integrators, 'integrator')}. Give {more}."
-        )
-    return np.zeros(0)

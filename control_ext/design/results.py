@@ -7,9 +7,9 @@ import numpy as np
 
 from ..loop.closed_loop import ClosedLoop
 from ..loop.report import Report
-from ..numerics.dense import Array, norm
-from ..numerics.derivative import delay_margin, lag_margin
-from ..numerics.spectrum import condition
+from ..numerics.feedback.derivative import delay_margin, lag_margin
+from ..numerics.linalg.dense import Array, norm
+from ..numerics.linalg.spectrum import condition
 from ..parse.plant import Plant, system_of
 from ..pipeline.check import Outcome
 from ..pipeline.reduce import NO_POLES

@@ -1,12 +1,15 @@
 """State feedback."""
 
+from __future__ import annotations
+
 from typing import Any, overload
 
 import control as ct
 from numpy.typing import ArrayLike
 
 from ..loop.closed_loop import ClosedLoop
-from ..numerics.dense import Array
+from ..methods.choice import PLAIN
+from ..numerics.linalg.dense import Array
 from ..parse.plant import call_form
 from ..pipeline.request import RTOL
 from ..pipeline.run import place
@@ -138,5 +141,5 @@ def state_place(  # type: ignore[misc]  # the second place is shared by both for
     name = system_name(model, name)
     request = read_request(model, poles, rtol, method=method, move=move, q=q, weight=gain_weight)
     with working(model, progress):
-        job, offer, outcome = place(model, request)
-        return loop_or_gain(model, outcome, name, offer.method, fixed=job.reduced.fixed)
+        assignment, candidate, outcome = place(model, request, PLAIN)
+        return loop_or_gain(model, outcome, name, candidate.method, fixed=assignment.reduced.fixed)

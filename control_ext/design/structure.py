@@ -1,5 +1,7 @@
 """What a pair (A, B) is like: controllability, the Frobenius form, polynomial factors."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import control as ct
@@ -7,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import UncontrollableError
-from ..numerics.ball import BallMatrix, balls, rounded
-from ..numerics.dense import Array, balanced, norm
-from ..numerics.factors import coprime_coefficients, unimodular_coefficients
-from ..numerics.frobenius import last_states, transformation
+from ..numerics.exact.ball import BallMatrix, balls, rounded
+from ..numerics.exact.factors import coprime_coefficients, unimodular_coefficients
+from ..numerics.exact.frobenius import last_states, transformation
+from ..numerics.linalg.dense import Array, balanced, norm
+from ..numerics.linalg.spectrum import clearly_stable
 from ..numerics.polynomial import PolynomialMatrix
-from ..numerics.spectrum import clearly_stable
 from ..parse.plant import Plant, build_system, call_form, system_of
 from ..pipeline.allot import stuck_modes
 from ..pipeline.reduce import NO_POLES, Reduced, reduce

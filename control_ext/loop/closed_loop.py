@@ -1,5 +1,7 @@
 """The closed loop that the design functions return."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,21 +9,19 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..numerics.dense import Array
-from ..numerics.law import Law, effort_matrices
+from ..display.overview import plot_design
+from ..numerics.feedback.law import Law, effort_matrices
+from ..numerics.linalg.dense import Array
 from ..parse.arrays import number
 from ..parse.plant import build_system
+from ..pipeline.tracking import closed_system, reference_system, resting_point
 from .blocks import (
     broken_loop,
-    closed_system,
     controller_block,
     loop_states,
     output_rows,
-    reference_system,
-    resting_point,
 )
 from .locus import RootLocus
-from .plots import plot_design
 from .report import Report
 from .storage import init_system, labels_of, restore, store, system_parts
 
@@ -199,7 +199,7 @@ class ClosedLoop(ct.StateSpace):
         -------
         control.ControlPlot
         """
-        return plot_design(self, timepts, ax)
+        return plot_design(self.plant, self, self.effort(), timepts, ax)
 
     def __getstate__(self) -> dict[str, Any]:
         return store(

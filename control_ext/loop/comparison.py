@@ -1,5 +1,7 @@
 """The table and the figure of `compare`."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import nan
@@ -10,14 +12,14 @@ import control as ct
 import numpy as np
 from matplotlib import colormaps
 
+from ..display.drawing import draw_plane, draw_signals, finish, literal, panels
+from ..display.tables import html_table, text_table
 from ..errors import PlacementError
-from ..numerics.dense import Array
-from ..numerics.law import closed_matrix, pid_law
-from ..numerics.spectrum import match, scales
+from ..numerics.feedback.law import closed_matrix, pid_law
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import match, scales
 from ..parse.arrays import number
 from .closed_loop import ClosedLoop
-from .drawing import draw_plane, draw_signals, finish, literal, panels
-from .tables import html_table, text_table
 
 _TRIALS = 40
 

@@ -1,17 +1,19 @@
 """The root locus of a design."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 
+from ..display.drawing import draw_plane, literal
 from ..errors import PlacementError
-from ..numerics.dense import Array
-from ..numerics.locus import critical_gains, default_locus, follow, poles_at
-from ..numerics.zeros import invariant_zeros
+from ..numerics.feedback.locus import critical_gains, default_locus, follow, poles_at
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.zeros import invariant_zeros
 from ..parse.arrays import real_array
-from .drawing import draw_plane, literal
 
 
 class RootLocus(ct.PoleZeroData):

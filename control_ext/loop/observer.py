@@ -1,11 +1,13 @@
 """The estimator that `observer_place` returns."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from ..numerics.dense import Array
+from ..numerics.linalg.dense import Array
 from .report import Report
 from .storage import init_system, restore, store, system_parts
 

@@ -1,13 +1,15 @@
 """The record of a design, for programs and for people."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, fields
 from html import escape
 
 import numpy as np
 
+from ..display.tables import html_table, text_table
 from ..errors import show_pole
-from ..numerics.dense import Array
-from .tables import html_table, text_table
+from ..numerics.linalg.dense import Array
 
 _MOST_ROWS = 24
 

@@ -1,17 +1,19 @@
 """The closed loop of a time-varying plant."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..display.drawing import draw_signals, finish, panels
 from ..errors import PlacementError
-from ..numerics.dense import Array
+from ..numerics.linalg.dense import Array
 from ..numerics.varying.canonical import Frame, Schedule
 from ..parse.arrays import real_array, real_matrix
 from ..parse.varying import Span, Varying, is_symbolic, varying_pair
-from .drawing import draw_signals, finish, panels
 from .report import Report
 from .storage import labels_of, restore, store
 

@@ -1,12 +1,14 @@
 """Matrices of polynomials."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import ArrayLike
 
-from .dense import Array
+from .linalg.dense import Array
 
 
 class PolynomialMatrix:
@@ -56,7 +58,7 @@ class PolynomialMatrix:
         """The value at s; for an array of points, one matrix for each, along the first axes."""
         return polyval(np.asarray(s)[..., None, None], self.coefficients, tensor=False)
 
-    def derivative(self, order: int = 1) -> "PolynomialMatrix":
+    def derivative(self, order: int = 1) -> PolynomialMatrix:
         """The derivative of this order with respect to s."""
         return PolynomialMatrix(polyder(self.coefficients, order))
 

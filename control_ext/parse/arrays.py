@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import issparse
 
 from ..errors import PlacementError
-from ..numerics.dense import Array
+from ..numerics.linalg.dense import Array
 
 MOST_STATES = 4000
 

@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 
 from ..errors import PlacementError
-from ..numerics.dense import Array
+from ..numerics.linalg.dense import Array
 from .arrays import real_array, real_matrix, refuse_oversize
 
 

@@ -7,8 +7,8 @@ import control as ct
 import numpy as np
 
 from ..errors import PoleSetError, show_pole
-from ..numerics.dense import Array
-from ..numerics.spectrum import match
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import match
 from .arrays import numbers
 
 # Relative distance within which two poles are conjugate but for rounding.

@@ -9,7 +9,7 @@ import control as ct
 import numpy as np
 
 from ..errors import PlacementError
-from ..numerics.dense import Array
+from ..numerics.linalg.dense import Array
 from ..numerics.varying.chebyshev import Fit
 from ..numerics.varying.series import Source, constant, traced
 from .arrays import real_array, real_matrix
@@ -24,13 +24,13 @@ _FIT_ERROR = 1e-8
 class Varying(NamedTuple):
     """A matrix as `given` (a copy, if it is data), and its derivatives.
 
-    A `source` that is a fit has a `rival`, fitted to other samples.
+    A `source` that is a fit has a `second_fit`, fitted to other samples.
     """
 
     given: Any
     shape: tuple[int, ...]
     source: Source
-    rival: Source | None = None
+    second_fit: Source | None = None
 
 
 def time_span(value: Any) -> Span:

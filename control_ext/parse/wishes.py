@@ -7,10 +7,10 @@ import control as ct
 import numpy as np
 
 from ..errors import PlacementError, PoleSetError, show_pole
-from ..numerics.dense import Array
-from ..numerics.jordan import multiplicities
+from ..numerics.eigenvectors.jordan import multiplicities
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import scales
 from ..numerics.polynomial import PolynomialMatrix
-from ..numerics.spectrum import scales
 from .arrays import numbers, real_array, shaped
 from .plant import Plant
 

@@ -6,14 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import PoleSetError, SingularPlantError, UncontrollableError, count, show_poles
-from ..numerics.dense import EPS, Array, norm
-from ..numerics.spectrum import clearly_stable, is_zero, match, pole_errors, scales, zero_floor
+from ..numerics.linalg.dense import EPS, Array, norm
+from ..numerics.linalg.spectrum import (
+    CLUSTER,
+    clearly_stable,
+    is_zero,
+    match,
+    pole_errors,
+    scales,
+    zero_floor,
+)
 from ..parse.poles import pair_up
 from .reduce import NO_POLES, Reduced
 from .request import Request
 
+# A fixed mode is computed, so no rtol can ask it to match a pole more closely than this.
+_LEAST_MISMATCH = 1e-12
 
-class Job(NamedTuple):
+
+class Assignment(NamedTuple):
     """Place `poles`, which stand at `places` in the request, on `reduced`.
 
     `unlisted` are the fixed modes that the request leaves out. Under derivative feedback with a
@@ -28,20 +39,20 @@ class Job(NamedTuple):
     singular: tuple[Reduced, Array] | None = None
 
 
-def allot(reduced: Reduced, request: Request) -> Job:
+def allot(reduced: Reduced, request: Request) -> Assignment:
     """Take out of the request the poles that the plant holds by itself."""
     poles, fixed = request.poles, reduced.fixed
     movable = len(reduced.A) + request.surplus
     places = np.arange(len(poles))
     if len(poles) == movable + len(fixed):
-        job = Job(reduced, poles, places, NO_POLES)
+        assignment = Assignment(reduced, poles, places, NO_POLES)
         if len(fixed):
-            job = _without_fixed(job, request)
+            assignment = _without_fixed(assignment, request)
     elif len(poles) == movable and not request.move:
-        job = Job(reduced, poles, places, fixed)
+        assignment = Assignment(reduced, poles, places, fixed)
     else:
         raise _wrong_count(reduced, request)
-    return _for_derivative(job) if request.derivative else job
+    return _for_derivative(assignment) if request.derivative else assignment
 
 
 def stuck_modes(modes: Array, request: Request, size: float) -> str:
@@ -66,26 +77,28 @@ def uncontrollable(reduced: Reduced, request: Request, way_out: str) -> Uncontro
     )
 
 
-def _without_fixed(job: Job, request: Request) -> Job:
-    fixed = job.reduced.fixed
-    held = match(fixed, job.poles)
-    scale = scales(job.poles, zero_floor(job.poles, job.reduced.source[0]))
-    errors = pole_errors(job.poles[held], fixed, scale[held])
-    if errors.max() > max(request.rtol, 1e-12):
+def _without_fixed(assignment: Assignment, request: Request) -> Assignment:
+    fixed = assignment.reduced.fixed
+    held = match(fixed, assignment.poles)
+    scale = scales(assignment.poles, zero_floor(assignment.poles, assignment.reduced.source[0]))
+    errors = pole_errors(assignment.poles[held], fixed, scale[held])
+    if errors.max() > max(request.rtol, _LEAST_MISMATCH):
         way_out = (
             "Leave such modes out of move"
             if request.move
             else f"Keep such modes among the poles, list only the "
-            f"{count(len(job.poles) - len(fixed), 'pole')} that can be placed"
+            f"{count(len(assignment.poles) - len(fixed), 'pole')} that can be placed"
         )
-        raise uncontrollable(job.reduced, request, way_out)
-    return _without(job, held, tolerance=max(request.rtol, 1e-3))
+        raise uncontrollable(assignment.reduced, request, way_out)
+    return _without(assignment, held, tolerance=max(request.rtol, CLUSTER))
 
 
-def _without(job: Job, held: Array, tolerance: float) -> Job:
+def _without(assignment: Assignment, held: Array, tolerance: float) -> Assignment:
     """Drop some poles; one whose close conjugate goes becomes real."""
-    poles = np.delete(job.poles, held)
-    return job._replace(poles=pair_up(poles, tolerance), places=np.delete(job.places, held))
+    poles = np.delete(assignment.poles, held)
+    return assignment._replace(
+        poles=pair_up(poles, tolerance), places=np.delete(assignment.places, held)
+    )
 
 
 def _wrong_count(reduced: Reduced, request: Request) -> PoleSetError:
@@ -103,10 +116,10 @@ def _wrong_count(reduced: Reduced, request: Request) -> PoleSetError:
     )
 
 
-def _for_derivative(job: Job) -> Job:
+def _for_derivative(assignment: Assignment) -> Assignment:
     """(I + B K) F = A, so the closed loop F has the null space of A, and no other."""
-    zeros = np.flatnonzero(is_zero(job.poles))
-    split = job.reduced.null_split()
+    zeros = np.flatnonzero(is_zero(assignment.poles))
+    split = assignment.reduced.null_split()
     if split is None:
         if len(zeros):
             raise PoleSetError(
@@ -114,7 +127,7 @@ def _for_derivative(job: Job) -> Job:
                 "since det(I + K B) = det A / prod(poles). Choose another pole, or use "
                 "state_place."
             )
-        return job
+        return assignment
     null, moving = split
     if len(zeros) < len(null):
         raise SingularPlantError(
@@ -122,11 +135,11 @@ def _for_derivative(job: Job) -> Job:
             f"(n - rank A) from 0, but the request keeps {len(zeros)} there. Request them at 0, or "
             "feed back the state too, with pid_place or state_place."
         )
-    job = _without(job, zeros[: len(null)], tolerance=1.0 * (len(zeros) > len(null)))
-    reduced = replace(job.reduced, quotient=True).restricted(moving)
+    assignment = _without(assignment, zeros[: len(null)], tolerance=1.0 * (len(zeros) > len(null)))
+    reduced = replace(assignment.reduced, quotient=True).restricted(moving)
     if len(reduced.A) < len(moving):
         raise SingularPlantError(
             "A is singular, and too nearly uncontrollable beside its null space for derivative "
             "feedback. Feed back the state too, with pid_place or state_place."
         )
-    return job._replace(reduced=reduced, singular=(job.reduced, moving))
+    return assignment._replace(reduced=reduced, singular=(assignment.reduced, moving))

@@ -12,13 +12,12 @@ from ..errors import (
     show_poles,
     warn,
 )
-from ..numerics.dense import EPS, Array, balanced, equilibration, norm, rank, solve
-from ..numerics.derivative import lag_margin
-from ..numerics.law import Law, closed_matrix, feedthrough
-from ..numerics.modes import is_mode
-from ..numerics.precise_poles import precise_poles
-from ..numerics.progress import advance
-from ..numerics.spectrum import (
+from ..numerics.feedback.derivative import lag_margin
+from ..numerics.feedback.law import Law, closed_matrix, feedthrough
+from ..numerics.feedback.precise_poles import precise_poles
+from ..numerics.linalg.dense import EPS, Array, balanced, equilibration, norm, rank, solve
+from ..numerics.linalg.modes import is_mode
+from ..numerics.linalg.spectrum import (
     CLUSTER,
     clearly_stable,
     growth,
@@ -29,13 +28,20 @@ from ..numerics.spectrum import (
     zero_floor,
 )
 from ..parse.plant import Plant
+from ..runtime.progress import advance
 from .reduce import NO_POLES
-from .request import Request
+from .request import COMFORT, Request
 
 # Most poles that are looked at one by one, at the cost of an LU factorisation each.
 _MOST_EXAMINED = 16
 # Most states for which a doubtful pass is confirmed in high precision.
 _MOST_CONFIRMED = 60
+# An error within this factor of rtol may be the luck of the rounding, and the true one above it.
+_DOUBTFUL = 1000
+# Share of the norm of A by which rounding may push a multiple mode off the boundary.
+_SPLIT = 1e-4
+# Ratio of the singular values of B from which the advice blames nearly equal inputs.
+_NEARLY_DEPENDENT = 1e5
 
 
 class Spectrum(NamedTuple):
@@ -68,8 +74,7 @@ def assess(plant: Plant, law: Law, spectrum: Spectrum, rtol: float) -> Outcome:
         solve(np.eye(len(law.Kd)) + feedthrough(law.Kd, plant.B), law.Kd)
     achieved = np.linalg.eigvals(matrix).astype(complex)
     outcome = _compared(plant, law, spectrum, matrix, achieved, rtol)
-    # An error this near to rtol may be the luck of the rounding, and the true one above it.
-    if rtol / 1000 < outcome.error <= rtol and len(matrix) <= _MOST_CONFIRMED:
+    if rtol / _DOUBTFUL < outcome.error <= rtol and len(matrix) <= _MOST_CONFIRMED:
         achieved = precise_poles(plant.A, plant.B, law)
         precise = _compared(plant, law, spectrum, matrix, achieved, rtol)
         if precise.error > rtol:
@@ -103,7 +108,7 @@ def _excuse_plant_modes(
     """
     own, reach = len(scale), CLUSTER * scale
     errors[own:][(abs(requested[own:, None] - requested[:own]) <= reach).any(axis=1)] = 0.0
-    missed = own + np.flatnonzero(errors[own:] > rtol / 100)
+    missed = own + np.flatnonzero(errors[own:] > rtol / COMFORT)
     for i in missed[np.argsort(-errors[missed])][:_MOST_EXAMINED]:
         nearby = abs(achieved[i] - requested[i]) <= CLUSTER * abs(requested).max(initial=1.0)
         if not (nearby and is_mode(balanced(A), achieved[i])):
@@ -146,7 +151,7 @@ def _warn_if_inaccurate(plant: Plant, outcome: Outcome, request: Request, exact:
 def _advice(B: Array, word: str) -> str:
     rows, columns = equilibration(B)
     sigma = np.linalg.svd(rows[:, None] * B * columns, compute_uv=False)
-    if sigma[0] > 1e5 * sigma[max(rank(B), 1) - 1]:
+    if sigma[0] > _NEARLY_DEPENDENT * sigma[max(rank(B), 1) - 1]:
         return f"Some {word}s nearly repeat others: leave those out, or make them differ more."
     return f"Ask for poles nearer to the plant's own, move fewer of them, or add {word}s."
 
@@ -161,7 +166,7 @@ def _warn_if_unstable(plant: Plant, spectrum: Spectrum, request: Request) -> Non
     if len(kept) <= _MOST_EXAMINED:
         edge = kept / abs(kept) if sampled else 1j * kept.imag
         real = [
-            abs(p - e) > 1e-4 * size or not is_mode(A, e) for p, e in zip(kept, edge, strict=True)
+            abs(p - e) > _SPLIT * size or not is_mode(A, e) for p, e in zip(kept, edge, strict=True)
         ]
         kept = kept[np.array(real, bool)]
     implied, unlisted = (modes[~clearly_stable(modes, sampled, size)] for modes in spectrum[1:3])

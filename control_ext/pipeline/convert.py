@@ -5,22 +5,26 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import PoleSetError
-from ..numerics.ball import BallMatrix, balls, rounded
-from ..numerics.dense import Array
-from ..numerics.derivative import derivative_gain, exact_derivative_gain, singular_derivative_gain
-from ..numerics.spectrum import is_zero
-from .allot import Job
+from ..numerics.exact.ball import BallMatrix, balls, rounded
+from ..numerics.feedback.derivative import (
+    derivative_gain,
+    exact_derivative_gain,
+    singular_derivative_gain,
+)
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import is_zero
+from .allot import Assignment
 
 
-def convert(job: Job, K: Array, derivative: bool) -> Array:
+def convert(assignment: Assignment, K: Array, derivative: bool) -> Array:
     """Convert a gain that is given in doubles."""
-    reduced = job.reduced
-    if job.singular:
-        whole, moving = job.singular
+    reduced = assignment.reduced
+    if assignment.singular:
+        whole, moving = assignment.singular
         try:
             return whole.lift(singular_derivative_gain(whole.A, whole.B, K @ moving, moving))
         except np.linalg.LinAlgError as error:
-            if not is_zero(job.poles).any():
+            if not is_zero(assignment.poles).any():
                 raise
             raise PoleSetError(
                 "derivative feedback keeps the rank of A, which this many poles at 0 would lower. "
@@ -32,15 +36,17 @@ def convert(job: Job, K: Array, derivative: bool) -> Array:
 
 
 def convert_exact(
-    job: Job, formula: Callable[[BallMatrix, BallMatrix], BallMatrix], derivative: bool
+    assignment: Assignment,
+    formula: Callable[[BallMatrix, BallMatrix], BallMatrix],
+    derivative: bool,
 ) -> Array:
     """Convert a gain that is given as a formula in A and B, and round only then."""
-    reduced = job.reduced
-    regular = derivative and not job.singular
+    reduced = assignment.reduced
+    regular = derivative and not assignment.singular
 
     def gain() -> list[BallMatrix]:
         A, B = balls(reduced.A), balls(reduced.B)
         K = formula(A, B)
         return [exact_derivative_gain(A, B, K) if regular else K]
 
-    return convert(job, rounded(gain, len(reduced.A))[0], derivative and not regular)
+    return convert(assignment, rounded(gain, len(reduced.A))[0], derivative and not regular)

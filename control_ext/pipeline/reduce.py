@@ -7,12 +7,14 @@ from math import hypot
 import numpy as np
 
 from ..errors import PlacementError
-from ..numerics.dense import EPS, Array, balancing, norm, triangular
-from ..numerics.modes import reached_states, split_hidden, split_kept, split_null
-from ..numerics.progress import advance
-from ..numerics.staircase import Staircase, staircase
+from ..numerics.linalg.dense import EPS, Array, balancing, norm, triangular
+from ..numerics.linalg.modes import reached_states, split_hidden, split_kept, split_null
+from ..numerics.linalg.staircase import Staircase, staircase
+from ..runtime.progress import advance
 
 NO_POLES = np.zeros(0, complex)
+# How much a rounding error can grow along the steps of a staircase before the plant is suspect.
+_GROWTH = 1e7
 
 
 @dataclass
@@ -50,7 +52,7 @@ class Reduced:
     @property
     def doubtful(self) -> bool:
         """Whether a step of the staircase may be no more than a rounding error that has grown."""
-        return self.form.weakest < 1e7 * self.noise[0]
+        return self.form.weakest < _GROWTH * self.noise[0]
 
     def basis(self) -> Array:
         """The reduced unit vectors in the caller's coordinates."""

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..numerics.dense import Array
+from ..numerics.linalg.dense import Array
 
 RTOL = 1e-4
+# An error this many times below rtol leaves no reason to try anything else.
+COMFORT = 100
 
 
 class Words(NamedTuple):
@@ -34,6 +36,11 @@ class Request(NamedTuple):
     words: Words = Words()
     # Poles that the solver places besides one for each state of the pair.
     surplus: int = 0
+
+    @property
+    def comfortable(self) -> float:
+        """The error below which no other design is tried."""
+        return self.rtol / COMFORT
 
     @property
     def sampled(self) -> bool:

@@ -1,57 +1,56 @@
 """The pipeline: reduce, allot, solve, convert, close, check."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import PlacementError
-from ..numerics.dense import Array
-from ..numerics.law import Law
+from ..numerics.feedback.law import Law
+from ..numerics.linalg.dense import Array
 from ..parse.plant import Plant
-from . import closed_form
-from .allot import Job, allot
+from .allot import Assignment, allot
+from .candidate import Candidate, Candidates, GoodEnough
 from .check import Outcome, Spectrum, assess, give_warnings
-from .offer import Offer, Unless
 from .reduce import NO_POLES, Reduced, reduce
 from .request import Request
-from .solve import offers
+
+# Share of rtol below which two errors are both mere rounding, and neither is the better.
+_NEGLIGIBLE = 1e-6
+# Other eigenvectors give up something of the goal, so they must be this many times as accurate.
+_CLEARLY = 10
 
 
 class Recipe(NamedTuple):
     """What a law adds to the pipeline.
 
     Poles are placed on `pair` (by default the plant's) by `solver`, and `law` makes the gains from
-    an offer's K. The closed loop is to have the `implied` poles too.
+    a candidate's K. The closed loop is to have the `implied` poles too.
     """
 
-    solver: Callable[[Job, Request], Iterator[Offer | Unless]] = offers
+    solver: Callable[[Assignment, Request], Candidates]
     law: Callable[[Array], Law] | None = None
     pair: tuple[Array, Array] | None = None
-    implied: Callable[[Job], Array] | None = None
-
-
-PLAIN = Recipe()
+    implied: Callable[[Assignment], Array] | None = None
 
 
 class Design(NamedTuple):
     """A checked result."""
 
-    job: Job
-    offer: Offer
+    assignment: Assignment
+    candidate: Candidate
     outcome: Outcome
 
 
-def place(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Design:
+def place(plant: Plant, request: Request, recipe: Recipe) -> Design:
     """Design, check and warn."""
     design = place_quietly(plant, request, recipe)
-    exact = design.offer.method in (*closed_form.METHODS, "formula", "staged")
-    give_warnings(plant, design.outcome, request, exact)
+    give_warnings(plant, design.outcome, request, design.candidate.exact)
     return design
 
 
-def place_quietly(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Design:
+def place_quietly(plant: Plant, request: Request, recipe: Recipe) -> Design:
     """Design and check."""
     A, B = recipe.pair or plant[:2]
     # The thorough reduction costs an eigendecomposition: it waits for a reason.
@@ -63,7 +62,7 @@ def place_quietly(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Des
     except PlacementError as error:
         design, refusal = None, error
     if not thorough and (
-        not design or design.outcome.error > request.rtol / 100 or reduced.doubtful
+        not design or design.outcome.error > request.comfortable or reduced.doubtful
     ):
         closer = reduce(A, B, request.move, thorough=True, speed=speed)
         if len(closer.A) < len(reduced.A):
@@ -72,7 +71,7 @@ def place_quietly(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Des
             else:
                 with suppress(PlacementError):
                     other = _best(plant, closer, request, recipe)
-                    if other.outcome.error <= max(design.outcome.error, 1e-6 * request.rtol):
+                    if other.outcome.error <= max(design.outcome.error, _NEGLIGIBLE * request.rtol):
                         design = other
     if design is None:
         assert refusal is not None
@@ -81,28 +80,28 @@ def place_quietly(plant: Plant, request: Request, recipe: Recipe = PLAIN) -> Des
 
 
 def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> Design:
-    """Go down the offers until one is good enough."""
-    job = allot(reduced, request)
-    implied = recipe.implied(job) if recipe.implied else NO_POLES
-    spectrum = Spectrum(request.poles, implied, job.unlisted, reduced.kept)
+    """Go down the candidates until one is good enough."""
+    assignment = allot(reduced, request)
+    implied = recipe.implied(assignment) if recipe.implied else NO_POLES
+    spectrum = Spectrum(request.poles, implied, assignment.unlisted, reduced.kept)
     best, trouble = None, "the eigenvectors are dependent to rounding"
     try:
-        for offer in recipe.solver(job, request):
-            if isinstance(offer, Unless):
-                if best and best.outcome.error <= offer.error:
+        for candidate in recipe.solver(assignment, request):
+            if isinstance(candidate, GoodEnough):
+                if best and best.outcome.error <= candidate.error:
                     break
                 continue
             try:
                 if recipe.law:
-                    law = recipe.law(offer.K)
+                    law = recipe.law(candidate.K)
                 else:
-                    law = Law(Kd=offer.K) if request.derivative else Law(offer.K)
+                    law = Law(Kd=candidate.K) if request.derivative else Law(candidate.K)
                 outcome = assess(plant, law, spectrum, request.rtol)
             except np.linalg.LinAlgError:
                 trouble = "the gain overflows, or leaves I + B Kd singular"
                 continue
-            if not best or _better(offer, outcome.error, best, request.rtol):
-                best = Design(job, offer, outcome)
+            if not best or _better(candidate, outcome.error, best, request.rtol):
+                best = Design(assignment, candidate, outcome)
     except np.linalg.LinAlgError as error:
         trouble = str(error)
     if best is None:
@@ -113,7 +112,10 @@ def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> D
     return best
 
 
-def _better(offer: Offer, error: float, best: Design, rtol: float) -> bool:
-    """Other eigenvectors give up something of the goal, so they must be clearly more accurate."""
-    before, margin = best.outcome.error, 1 if offer.shapes is best.offer.shapes else 10
+def _better(candidate: Candidate, error: float, best: Design, rtol: float) -> bool:
+    """Whether a later candidate, with this error, replaces the best so far."""
+    before, margin = (
+        best.outcome.error,
+        1 if candidate.eigenvectors is best.candidate.eigenvectors else _CLEARLY,
+    )
     return error < before / margin or error <= rtol < before

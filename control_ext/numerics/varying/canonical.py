@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..dense import Array
-from ..frobenius import last_states
+from ..exact.frobenius import last_states
+from ..linalg.dense import Array
 from .series import Series, Source, gather_columns, inverse
 
 

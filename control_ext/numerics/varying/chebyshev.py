@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebder
 from scipy.fft import dct
 
-from ..dense import EPS, Array
+from ..linalg.dense import EPS, Array
 from .series import Series
 
 _MOST_POINTS = 2048

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..dense import EPS, Array
-from ..progress import advance
+from ...runtime.progress import advance
+from ..linalg.dense import EPS, Array
 
 _POINTS = 1025
 _MOST_POINTS = 200_000

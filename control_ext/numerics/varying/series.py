@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..dense import Array
+from ..linalg.dense import Array
 from .taylor import Taylor
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy
 
-from ..dense import Array
+from ..linalg.dense import Array
 from .canonical import Algebra, Schedule, canonical_rows, row_places
 
 

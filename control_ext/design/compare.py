@@ -1,0 +1,137 @@
+"""Every method on one problem, beside those of python-control."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from time import perf_counter
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..errors import PlacementError, PlacementWarning
+from ..loop.closed_loop import ClosedLoop
+from ..loop.comparison import Comparison, ComparisonRow
+from ..methods.choice import METHODS
+from ..numerics.exact.single_input import FORMULAS
+from ..numerics.feedback.law import Law
+from ..numerics.linalg.dense import Array
+from ..parse.arrays import choice, real_array
+from ..parse.plant import Plant, call_form, system_of
+from ..parse.poles import paired_poles
+from ..pipeline.check import Spectrum, assess
+from ..pipeline.request import RTOL
+from ..runtime.progress import Progress, track
+from .derivative import sdf_place
+from .options import Poles
+from .pid import pid_place
+from .results import make_report
+from .state import state_place
+from .structure import controllability
+
+_LAWS: dict[str, Callable[..., Any]] = {
+    "state": state_place,
+    "derivative": sdf_place,
+    "pid": pid_place,
+}
+
+
+def compare(
+    plant: Any,
+    B: Any = None,
+    /,
+    poles: Poles | None = None,
+    *,
+    laws: str | Sequence[str] = "state",
+    progress: bool = True,
+) -> Comparison:
+    """Run every method that applies, and python-control's own, on one problem.
+
+    Parameters
+    ----------
+    plant : StateSpace, TransferFunction or array_like
+        The plant, or its matrix A, which is taken as continuous.
+    B : array_like, optional
+        Only with the matrix A.
+    poles : array_like
+        As for `state_place`; `pid_place` adds its own for the integrators.
+    laws : str or list of str, default "state"
+        Any of "state", "derivative" and "pid". The baselines `control.acker`, `control.place` and
+        `control.place_varga` come with "state".
+    progress : bool, default True
+        As for `state_place`.
+
+    Returns
+    -------
+    Comparison
+        A method that refuses, fails or warns is a row that says so.
+
+    Examples
+    --------
+    >>> table = cx.compare(ct.tf(1, [1, 0, 0]), [-1, -1])
+    >>> [row.method for row in table.rows if row.refusal]
+    ['ct.place']
+    """
+    model, (poles,) = call_form("compare", (plant, B), {"poles": poles})
+    model, wanted = model._replace(system=system_of(model)), paired_poles(poles)
+    names = [choice(law, "laws", tuple(_LAWS)) for law in np.ravel(laws).tolist()]
+    with Progress(bool(progress)):
+        trials = [(law, *trial) for law in names for trial in _trials(model, wanted, law)]
+        rows = [_row(model, wanted, *trial) for trial in track(trials, "Comparing")]
+    return Comparison(rows)
+
+
+def _trials(model: Plant, poles: Array, law: str) -> Iterator[tuple[str, Callable[[], Any]]]:
+    single = np.count_nonzero(controllability(model.A, model.B).indices) <= 1
+    if law == "pid":
+        methods = ["min_gain", "formula"] if single else ["min_gain"]
+    else:
+        methods = [method for method in METHODS[1:] if single or method not in FORMULAS]
+    for method in methods:
+        yield method, partial(_LAWS[law], model.system, poles, method=method)
+    if law == "state":
+        A, B = model.A, model.B
+        yield "ct.acker", lambda: ct.acker(A.copy(), B.copy(), poles.copy())
+        yield "ct.place", lambda: ct.place(A.copy(), B.copy(), poles.copy())
+        # SLICOT wants conjugates side by side, and does not check.
+        adjacent = poles[np.lexsort((-poles.imag, _occurrence(poles), abs(poles.imag), poles.real))]
+        yield "ct.place_varga", lambda: ct.place_varga(A.copy(), B.copy(), adjacent, model.discrete)
+
+
+def _occurrence(poles: Array) -> Array:
+    """How many equal poles come before each."""
+    return np.tril(poles[:, None] == poles, -1).sum(axis=1)
+
+
+def _row(
+    model: Plant, poles: Array, law: str, method: str, run: Callable[[], Any]
+) -> ComparisonRow:
+    baseline = method.startswith("ct.")
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        start = perf_counter()
+        try:
+            loop = run()
+            time = perf_counter() - start
+            loop = _judged(model, poles, method, loop) if baseline else loop
+        except Exception as error:
+            if not (baseline or isinstance(error, PlacementError)):
+                raise
+            refusal = f"{type(error).__name__}: {' '.join(str(error).split())}"
+            return ComparisonRow(law, method, time=perf_counter() - start, refusal=refusal)
+    kinds = [w.category for w in caught if baseline or issubclass(w.category, PlacementWarning)]
+    report, said = loop.report, tuple(dict.fromkeys(kind.__name__ for kind in kinds))
+    return ComparisonRow(
+        law, method, report.error, report.condition, report.gain_norm, time, None, said, loop
+    )
+
+
+def _judged(model: Plant, poles: Array, method: str, K: Any) -> ClosedLoop:
+    """A baseline's gain, put through our own check."""
+    if len(poles) != len(model.A):
+        raise ValueError(f"{len(poles)} poles for {len(model.A)} states")
+    law = Law(real_array(K, "the gain").reshape(model.B.shape[::-1]))
+    outcome = assess(model, law, Spectrum(poles), RTOL)
+    return ClosedLoop(system_of(model), law, make_report(model, outcome, method), None)

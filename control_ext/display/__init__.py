@@ -1,0 +1,1 @@
+"""Plots and tables, drawn from data. Nothing here knows a result class."""

@@ -1,0 +1,1 @@
+"""How a gain is found. Each method yields candidates, which the pipeline checks."""

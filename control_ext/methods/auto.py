@@ -1,0 +1,114 @@
+"""The order in which candidates are tried, for "auto", "robust" and "min_gain".
+
+The pipeline checks each candidate, and stops at a `GoodEnough` once the best so far is that
+accurate. So the first one is nearly always the result, and the later ones are remedies.
+
+With one input the gain is unique: "auto" evaluates Ackermann's formula exactly. With several:
+
+1. The best-conditioned eigenvectors, in the shortest Jordan chains.
+2. The same with close poles joined in chains. Their eigenvectors would be nearly parallel.
+3. The same measured in balanced units. The caller's may hide states from the objective.
+4. The same without the combinations of inputs that barely act. They cost a huge gain.
+5. The Schur method, which needs no eigenvectors.
+
+A named method stops before the steps that are another method's.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+
+from ..numerics.eigenvectors.robust import Goal
+from ..numerics.linalg.dense import norm
+from ..numerics.linalg.spectrum import CLUSTER
+from ..pipeline.allot import Assignment
+from ..pipeline.candidate import Candidates, GoodEnough
+from ..pipeline.polish import with_polish
+from ..pipeline.request import Request
+from .closed_form import closed_form_candidate
+from .eigenvectors import Designer
+from .schur import schur_candidate
+
+# Exact evaluation takes about a second at 100 states, and a minute soon after 200.
+_MOST_EXACT, _MOST_EXACT_IF_NEEDED = 100, 200
+# Radii within which poles are joined, each with the error at which that is not worth a try. Poles
+# that are equal but for rounding lose nothing by it; a true cluster gives up some conditioning.
+_TIGHT_CLUSTERS = ((1e-7, 1e-11), (CLUSTER, 1e-10))
+# Poles this far apart are joined only to save a design that would miss.
+_LOOSE_CLUSTER = 3e-2
+# The least gain tends to dependent eigenvectors: these weights give conditioning a growing share.
+_SAFER_WEIGHTS = (0.999, 0.99, 0.9, 0.5)
+# Above this weight the gain rules the objective, which then has many valleys.
+_GAIN_RULES = 0.5
+
+
+def auto_candidates(assignment: Assignment, request: Request) -> Candidates:
+    form = assignment.reduced.form
+    if form.rank == 1:
+        if form.size > _MOST_EXACT:
+            with suppress(np.linalg.LinAlgError):
+                yield schur_candidate(assignment, request)
+            yield GoodEnough(np.inf if form.size > _MOST_EXACT_IF_NEEDED else request.rtol)
+        yield from _unique(assignment, request, "ackermann")
+        return
+    designer = Designer(assignment, request)
+    if designer.fits():
+        yield from _by_eigenvectors(designer, request.gain_weight)
+    yield GoodEnough(request.rtol)
+    yield schur_candidate(assignment, request)
+
+
+def optimised_candidates(assignment: Assignment, request: Request) -> Candidates:
+    """Those of "robust" and "min_gain"."""
+    if assignment.reduced.form.rank == 1:
+        return _unique(assignment, request, request.method)
+    weight = 1.0 if request.method == "min_gain" else request.gain_weight
+    return _by_eigenvectors(Designer(assignment, request), weight)
+
+
+def _unique(assignment: Assignment, request: Request, name: str) -> Candidates:
+    """The one gain for one input, which is therefore the most robust and the least."""
+    candidate = closed_form_candidate(assignment, request, "ackermann")._replace(method=name)
+    if assignment.reduced.quotient:
+        # The formula is exact, but dividing out kept modes was not.
+        yield from with_polish(assignment, candidate, request.derivative)
+    else:
+        yield candidate
+
+
+def _by_eigenvectors(designer: Designer, weight: float) -> Candidates:
+    """Steps 1 to 4."""
+    comfortable = designer.request.comfortable
+    if weight > _GAIN_RULES:
+        yield from _least_gains(designer, weight)
+    goal = designer.goal(weight if weight <= _GAIN_RULES else 0.0)
+    yield from designer.polished(designer.shortest, goal)
+    tried = [[], designer.shortest]
+    for radius, enough in (*_TIGHT_CLUSTERS, (_LOOSE_CLUSTER, comfortable)):
+        yield GoodEnough(enough)
+        if (chains := designer.clustered(radius)) not in tried:
+            tried.append(chains)
+            yield from designer.polished(chains, goal)
+    yield GoodEnough(comfortable)
+    if goal.metric is not None or goal.weight:
+        yield from designer.polished(tried[-1], Goal())
+        yield GoodEnough(comfortable)
+    for strong in designer.without_weak_inputs(any_units=True):
+        yield from strong.polished(strong.clustered(CLUSTER) or strong.shortest, strong.goal(0.0))
+        yield GoodEnough(comfortable)
+
+
+def _least_gains(designer: Designer, weight: float) -> Candidates:
+    """The gains that were found, the least first; then larger ones that are safer."""
+    request, designers = designer.request, [designer]
+    if weight == 1:
+        designers += designer.without_weak_inputs(any_units=False)
+    found = [candidate for one in designers for candidate in one.least(weight)]
+    for candidate in sorted(found, key=lambda candidate: norm(candidate.K)):
+        yield from with_polish(designer.assignment, candidate, request.derivative)
+        yield GoodEnough(request.rtol)
+    for safer in _SAFER_WEIGHTS:
+        if safer < weight:
+            chains = designer.clustered(CLUSTER) or designer.shortest
+            yield from designer.polished(chains, designer.goal(safer))
+            yield GoodEnough(request.rtol)

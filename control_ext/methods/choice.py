@@ -1,0 +1,66 @@
+"""Hand an assignment to the requested method."""
+
+from ..numerics.eigenvectors.fixed import aim_fixed_modes
+from ..numerics.eigenvectors.jordan import multiplicities
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import scales
+from ..pipeline.allot import Assignment
+from ..pipeline.candidate import Candidate, Candidates, GoodEnough
+from ..pipeline.convert import convert
+from ..pipeline.polish import with_polish
+from ..pipeline.request import Request
+from ..pipeline.run import Recipe
+from .auto import auto_candidates, optimised_candidates
+from .closed_form import FORMULA_METHODS, closed_form_candidate
+from .schur import schur_candidate
+
+METHODS = ("auto", "robust", "min_gain", "schur", *FORMULA_METHODS)
+
+# Relative distance within which a placed pole is taken to meet a fixed mode.
+_MEETING = 1e-10
+
+
+def candidates(assignment: Assignment, request: Request) -> Candidates:
+    """The gains of the requested method."""
+    reduced = assignment.reduced
+    shared = []
+    if len(reduced.fixed) and not reduced.quotient and request.method in ("auto", "robust"):
+        gaps = abs(assignment.poles[:, None] - reduced.fixed).min(axis=1)
+        shared = list(multiplicities(assignment.poles[gaps <= _MEETING * scales(assignment.poles)]))
+    for candidate in _of_method(assignment, request):
+        if shared and isinstance(candidate, Candidate):
+            # A placed pole meets a fixed mode: left alone, the two would form one longer chain.
+            yield candidate._replace(
+                K=aim(assignment, candidate.K, request, [(pole, None) for pole in shared])
+            )
+            yield GoodEnough(request.comfortable)
+        yield candidate
+
+
+def aim(
+    assignment: Assignment, K: Array, request: Request, aims: list[tuple[complex, Array | None]]
+) -> Array:
+    """Choose the eigenvectors of fixed modes; see `aim_fixed_modes`."""
+    reduced = assignment.reduced
+    return aim_fixed_modes(
+        *reduced.source, K, request.derivative, reduced.basis(), reduced.units, aims
+    )
+
+
+def _of_method(assignment: Assignment, request: Request) -> Candidates:
+    method, form = request.method, assignment.reduced.form
+    if not form.size:
+        yield Candidate(method, convert(assignment, form.B.T, request.derivative))
+    elif method == "auto":
+        yield from auto_candidates(assignment, request)
+    elif method == "schur":
+        candidate = schur_candidate(assignment, request)
+        yield from with_polish(assignment, candidate, request.derivative, request.rtol)
+    elif method in FORMULA_METHODS:
+        yield closed_form_candidate(assignment, request, method)
+    else:
+        yield from optimised_candidates(assignment, request)
+
+
+# The recipe of state and derivative feedback.
+PLAIN = Recipe(candidates)

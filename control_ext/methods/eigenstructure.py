@@ -1,0 +1,184 @@
+"""The robust method, held to the caller's chains and to wishes for the eigenvectors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import PlacementError, show_pole, show_poles
+from ..numerics.eigenvectors.jordan import Chain, jordan_chains, multiplicities
+from ..numerics.eigenvectors.parametric import Parametrisation
+from ..numerics.eigenvectors.robust import Goal
+from ..numerics.eigenvectors.subspaces import Space
+from ..numerics.eigenvectors.wishes import dependent_chains, narrow, scale_to_wish, unit_links
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import is_zero, match
+from ..pipeline.allot import Assignment, uncontrollable
+from ..pipeline.candidate import Candidate, Candidates
+from ..pipeline.convert import convert
+from ..pipeline.reduce import Reduced, reduce
+from ..pipeline.request import Request
+from ..pipeline.run import Design
+from .choice import aim, candidates
+from .closed_form import closed_form_gain
+from .eigenvectors import chain_spaces, optimise
+
+
+class Wishes(NamedTuple):
+    """`columns` has one for each requested pole: vectors, or parameters of a `parametrisation`."""
+
+    chains: dict[complex, list[int]]
+    columns: Array | None
+    parametrisation: Parametrisation | None
+
+    def for_chain(self, pole: complex, places: Array, n: int) -> Array:
+        """The (length, states) wish for the chain at these places of the request."""
+        if self.columns is None:
+            return np.full((len(places), n), np.nan)
+        wish = self.columns[:, places].T
+        return self.parametrisation(pole, wish) if self.parametrisation else wish
+
+
+def wished_candidates(wishes: Wishes, assignment: Assignment, request: Request) -> Candidates:
+    """The gain with the wished eigenstructure."""
+    form = assignment.reduced.form
+    free = not wishes.chains and wishes.columns is None
+    repeated = len(set(assignment.poles.tolist())) < len(assignment.poles)
+    if not form.size or (free and (form.rank > 1 or not repeated)):
+        yield from candidates(assignment, request)
+        return
+    # The eigenvectors are wished for on all states, so kept modes cannot be divided out.
+    whole = assignment.reduced
+    if whole.quotient:
+        whole = reduce(*whole.source, speed=abs(assignment.poles).max())
+        if whole.form.size < form.size:
+            raise uncontrollable(whole, request, "Leave such modes out of move")
+    chains = _chains(wishes, assignment, request)
+    spaces, T = chain_spaces(whole.form, chains), whole.basis() @ whole.form.Q
+    for i, (chain, places) in enumerate(zip(chains, _places(assignment, chains), strict=True)):
+        wish = wishes.for_chain(chain.nodes[0], places, len(T))
+        if (wish == 0).all(axis=1).any():
+            raise _dependent(chain.nodes[:1], "one is zero")
+        spaces[i] = narrow(spaces[i], spaces[i].basis @ T.T, wish, whole.units)
+    onto = assignment.reduced.lift(np.eye(form.size)) @ whole.basis()
+    spaces += _kept_spaces(whole, onto)
+    paired = [space.paired for space in spaces]
+    K, eigenvectors = optimise(whole, chains, spaces, Goal(whole.metric()))
+    unique = whole.form.rank == 1
+    involved = [] if unique else dependent_chains(eigenvectors.vectors, paired)
+    if involved and wishes.columns is not None:
+        poles = {chains[i].nodes[0]: None for i in involved if i < len(chains)}
+        raise _dependent(poles, "with those of kept modes" * (involved[-1] >= len(chains)))
+    if unique:
+        gain = closed_form_gain(assignment, request, "ackermann")
+    elif K is None:
+        return
+    else:
+        gain = convert(assignment, np.linalg.lstsq(onto.T, K.T)[0].T, request.derivative)
+    yield Candidate("eigenstructure", _aim_fixed(wishes, assignment, request, gain), eigenvectors)
+
+
+def _dependent(poles: "dict[complex, None] | tuple[complex, ...]", how: str) -> PlacementError:
+    both = [p for pole in poles for p in ((pole, pole.conjugate()) if pole.imag else (pole,))]
+    return PlacementError(
+        f"the eigenvectors for the poles {show_poles(both)} are linearly dependent"
+        f"{f' ({how})' if how else ''}, so no gain has them. Change their columns, or leave "
+        "entries of vectors free with NaN."
+    )
+
+
+def _chains(wishes: Wishes, assignment: Assignment, request: Request) -> list[Chain]:
+    """The chains of the placed poles; a pole that the plant holds counts as a chain of one."""
+    indices, placed = assignment.reduced.form.indices, multiplicities(assignment.poles)
+    given = {}
+    for pole, lengths in wishes.chains.items():
+        own, held = list(lengths), sum(lengths) - placed.get(pole, 0)
+        if own.count(1) < held:
+            raise PlacementError(
+                f"the plant holds the pole {show_pole(pole)} by itself, {held} of its "
+                f"{sum(lengths)} times, and feedback cannot chain those. Give them chains of 1."
+            )
+        for _ in range(held):
+            own.remove(1)
+        if own:
+            given[pole] = own
+    chains = jordan_chains(assignment.poles, indices, given)
+    if chains is None:
+        works: dict[complex, list[int]] = {}
+        for chain in jordan_chains(assignment.poles, indices) or []:
+            works.setdefault(chain.nodes[0], []).append(len(chain.nodes))
+        shown = ", ".join(f"{show_pole(p)}: {own}" for p, own in works.items() if sum(own) > 1)
+        raise PlacementError(
+            f"no gain gives these chains: the controllability indices are {indices}, and by "
+            "Rosenbrock's inequalities a pole has at most one chain for each independent input, "
+            "and the k longest chains of all poles must be as long in all as the k largest "
+            f"indices. This structure works: chains={{{shown}}}."
+        )
+    return chains
+
+
+def _places(assignment: Assignment, chains: list[Chain]) -> list[Array]:
+    """Where in the request each chain's poles stand: chains take equal poles in turn."""
+    waiting: dict[complex, list[int]] = {}
+    for pole, place in zip(assignment.poles.tolist(), assignment.places.tolist(), strict=True):
+        waiting.setdefault(pole, []).append(place)
+    return [np.array([waiting[node].pop(0) for node in chain.nodes]) for chain in chains]
+
+
+def _kept_spaces(whole: Reduced, onto: Array) -> list[Space]:
+    """The invariant subspace that the reduced coordinates, `onto` x, do not see: no freedom."""
+    if onto.shape[0] >= onto.shape[1]:
+        return []
+    V = np.linalg.qr((onto @ whole.form.Q).T, mode="complete")[0][:, len(onto) :]
+    return [Space(V.T[None] / V.shape[1] ** 0.5, V.T @ whole.form.A @ V, False)]
+
+
+def _aim_fixed(wishes: Wishes, assignment: Assignment, request: Request, K: Array) -> Array:
+    """Follow the wishes for the eigenvectors of fixed modes."""
+    if wishes.columns is None or not len(assignment.reduced.fixed) or assignment.reduced.quotient:
+        return K
+    fixed = assignment.reduced.fixed
+    aims: list[tuple[complex, Array | None]] = []
+    held = np.setdiff1d(np.arange(len(request.poles)), assignment.places)
+    for place, mode in zip(held, fixed[match(request.poles[held], fixed)], strict=True):
+        wish = wishes.columns[:, place]
+        still = request.derivative and is_zero(request.poles)[place]
+        if mode.imag >= 0 and not still and not np.isnan(wish).all():
+            aims.append((complex(mode), wish))
+    try:
+        return aim(assignment, K, request, aims) if aims else K
+    except np.linalg.LinAlgError as error:
+        raise _dependent(error.args[:1], "with those of the movable modes") from error
+
+
+def achieved_vectors(design: Design, wishes: Wishes) -> tuple[Array, Array]:
+    """The eigenvectors for the requested poles, scaled to the wishes, and each one's misfit."""
+    poles, eigenvectors = design.outcome.spectrum.chosen, design.candidate.eigenvectors
+    n = len(design.outcome.matrix)
+    vectors, misfit = np.full((n, len(poles)), np.nan, complex), np.zeros(len(poles))
+
+    def fill(places: Array, chain: Array) -> None:
+        wish = wishes.for_chain(poles[places[0]], places, n)
+        scaled, misfit[places] = scale_to_wish(chain, wish)
+        vectors[:, places] = scaled.T
+
+    if eigenvectors and not eigenvectors.reduced.quotient:
+        T = eigenvectors.reduced.basis() @ eigenvectors.reduced.form.Q
+        chains = zip(
+            eigenvectors.chains, _places(design.assignment, eigenvectors.chains), strict=True
+        )
+        for (chain, places), J, V in zip(
+            chains, eigenvectors.links, eigenvectors.vectors, strict=False
+        ):
+            if len(set(chain.nodes)) == 1:
+                fill(places, V @ T.T * unit_links(J)[:, None])
+    # The others were not chosen one by one: read them off the closed loop.
+    missing = np.flatnonzero(np.isnan(vectors[0]) & (poles.imag >= 0))
+    if len(missing):
+        modes, V = np.linalg.eig(design.outcome.matrix)
+        V = V[:, match(poles, modes)]
+        for place in missing:
+            fill(np.array([place]), V[None, :, place])
+    for pole in multiplicities(poles[poles.imag > 0]):
+        upper, lower = poles == pole, poles == pole.conjugate()
+        vectors[:, lower], misfit[lower] = vectors[:, upper].conj(), misfit[upper]
+    return (vectors if vectors.imag.any() else vectors.real), misfit

@@ -1,0 +1,118 @@
+"""Gains from chosen eigenvectors: the work behind "robust" and "min_gain"."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from ..errors import PlacementError
+from ..numerics.eigenvectors.jordan import Chain, cluster_chains, jordan_chains
+from ..numerics.eigenvectors.robust import Goal, choose_vectors, gain_from_vectors, group_spaces
+from ..numerics.eigenvectors.subspaces import Space, Subspaces
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import scales
+from ..numerics.linalg.staircase import Staircase
+from ..pipeline.allot import Assignment
+from ..pipeline.candidate import Candidate, Candidates, Eigenvectors
+from ..pipeline.convert import convert
+from ..pipeline.polish import with_polish
+from ..pipeline.reduce import Reduced
+from ..pipeline.request import Request
+from ..runtime.progress import track
+from .weak_inputs import without_weak_inputs
+
+# Most numbers that the admissible subspaces may hold: 2 GB.
+_MOST_NUMBERS = 2.5e8
+
+
+def chain_spaces(form: Staircase, chains: list[Chain]) -> list[Space]:
+    """What each chain can be."""
+    if not _fits(form, chains):
+        raise PlacementError(
+            f"choosing the eigenvectors of {form.size} states with {form.rank} inputs would take "
+            "more than 2 GB. Use method='schur', or place fewer poles with move=."
+        )
+    subspaces = Subspaces(form)
+    return [subspaces.space(chain) for chain in track(chains, "Finding subspaces")]
+
+
+def _fits(form: Staircase, chains: list[Chain]) -> bool:
+    numbers = sum(len(chain.nodes) ** 2 * (1 + chain.paired) for chain in chains)
+    return numbers * form.size * form.rank <= _MOST_NUMBERS
+
+
+def optimise(
+    reduced: Reduced, chains: list[Chain], spaces: list[Space], goal: Goal
+) -> tuple[Array | None, Eigenvectors]:
+    """The state-feedback gain on the reduced pair, or None if its vectors are dependent.
+
+    The list of spaces is emptied, which halves the memory in use.
+    """
+    form, groups, links = reduced.form, group_spaces(spaces), [space.J for space in spaces]
+    spaces.clear()
+    chosen = choose_vectors(form, groups, goal)
+    vectors: dict[int, Array] = {}
+    for group, own in zip(groups, chosen, strict=True):
+        vectors.update(zip(group.members, own, strict=True))
+    eigenvectors = Eigenvectors(reduced, chains, links, [vectors[i] for i in range(len(links))])
+    try:
+        return gain_from_vectors(form, groups, chosen) @ form.Q.T, eigenvectors
+    except np.linalg.LinAlgError:
+        return None, eigenvectors
+
+
+class Designer:
+    """Designs for one assignment, whose inputs may be a `mix` of those of the `whole` one."""
+
+    def __init__(
+        self,
+        assignment: Assignment,
+        request: Request,
+        mix: Array | None = None,
+        whole: Assignment | None = None,
+    ) -> None:
+        self.whole = whole or assignment
+        self.assignment, self.request, self.mix = assignment, request, mix
+        self.shortest = jordan_chains(assignment.poles, assignment.reduced.form.indices) or []
+        self.metric = assignment.reduced.metric()
+
+    def fits(self) -> bool:
+        """Whether the admissible subspaces fit in memory."""
+        return _fits(self.assignment.reduced.form, self.shortest)
+
+    def without_weak_inputs(self, any_units: bool) -> Iterator["Designer"]:
+        """Designers that leave out the combinations of inputs that barely act."""
+        for part, mix in without_weak_inputs(self.assignment, any_units):
+            yield Designer(part, self.request, mix, self.whole)
+
+    def clustered(self, radius: float) -> list[Chain]:
+        """Chains that join poles within a relative radius; none if there are no such poles."""
+        form, poles = self.assignment.reduced.form, self.assignment.poles
+        size = np.maximum(abs(poles), 1.0) if self.request.sampled else scales(poles)
+        chains = cluster_chains(poles, form.indices, radius * size)
+        mixed = any(len(set(chain.nodes)) > 1 for chain in chains)
+        return chains if mixed and _fits(form, chains) else []
+
+    def goal(self, weight: float) -> Goal:
+        return Goal(self.metric, weight, self.request.derivative)
+
+    def solved(self, chains: list[Chain], goal: Goal) -> Iterator[Candidate]:
+        reduced, request = self.assignment.reduced, self.request
+        K, eigenvectors = optimise(reduced, chains, chain_spaces(reduced.form, chains), goal)
+        method = "min_gain" if request.method == "min_gain" else "robust"
+        if K is not None:
+            with suppress(np.linalg.LinAlgError):
+                K = convert(self.assignment, K, request.derivative)
+                yield Candidate(method, K if self.mix is None else self.mix @ K, eigenvectors)
+
+    def polished(self, chains: list[Chain], goal: Goal) -> Candidates:
+        for candidate in self.solved(chains, goal):
+            yield from with_polish(self.whole, candidate, self.request.derivative)
+
+    def least(self, weight: float) -> Iterator[Candidate]:
+        """One chain for each repeated pole is the general case, and may need less gain."""
+        poles, shortest = self.assignment.poles, self.shortest
+        yield from self.solved(shortest, self.goal(weight))
+        longest = jordan_chains(poles, [len(poles)]) or []
+        if weight == 1 and longest != shortest and _fits(self.assignment.reduced.form, longest):
+            yield from self.solved(longest, self.goal(weight))

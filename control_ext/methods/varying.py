@@ -1,0 +1,219 @@
+"""Design for a time-varying plant, and check the conditions of the theorem over the whole span."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from ..errors import (
+    AccuracyWarning,
+    PlacementError,
+    PoleSetError,
+    SingularPlantError,
+    UncontrollableError,
+    UnstableWarning,
+    count,
+    warn,
+)
+from ..numerics.exact.ball import rounded
+from ..numerics.exact.frobenius import closed_form
+from ..numerics.feedback.derivative import lag_margin
+from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import is_zero, match, pole_errors
+from ..numerics.varying.canonical import Frame, Schedule, generic_indices
+from ..numerics.varying.scan import Scan, scan
+from ..numerics.varying.series import inverse
+from ..parse.varying import Span, Varying, probe_times
+from ..pipeline.check import warn_if_fragile
+from ..pipeline.reduce import reduce
+from ..pipeline.request import Request
+from .closed_form import frobenius_groups
+
+# Most that the transformation may stretch over the span, relative to its start.
+_MOST_STRETCH = 1e12
+# Most that the gains of two Chebyshev fits may differ, relative to their size.
+_MOST_DISAGREEMENT = 1e-3
+# Share of an input that may enter a block before its last state, as rounding does.
+_LEAK = 1e-6
+
+
+class Checked(NamedTuple):
+    """A schedule, its values on the scanned grid, and its poles where they are worst."""
+
+    schedule: Schedule
+    frame: Frame
+    achieved: Array
+    error: float
+
+
+def place_varying(A: Varying, B: Varying, request: Request, span: Span) -> Checked:
+    """Design, check and warn."""
+    schedule = _schedule(A, B, request, span)
+    found = scan(partial(_measures, schedule), span)
+    if found.time is not None:
+        raise _violation(found, schedule)
+    times, frame = found.times, schedule(found.times)
+    back = inverse(frame.T)
+    _check_indices(schedule, frame, times)
+    _check_bounded(frame, back, times)
+    if A.second_fit or B.second_fit:
+        sources = A.second_fit or A.source, B.second_fit or B.source
+        other = Schedule(*sources, schedule.indices, schedule.target, schedule.derivative)
+        _check_fit(frame, other(times), times)
+    achieved, error = _check_poles(frame, back, times, request)
+    _warn_if_growing(schedule, frame, back, span, request)
+    if request.derivative:
+        through = frame.K @ frame.B
+        worst = np.linalg.eigvals(through).real.min(axis=1).argmin()
+        warn_if_fragile(lag_margin(through[worst]), f" at t = {times[worst]:.6g}")
+    return Checked(schedule, frame, achieved, error)
+
+
+def _schedule(A: Varying, B: Varying, request: Request, span: Span) -> Schedule:
+    n, poles = A.shape[0], request.poles
+    if len(poles) != n:
+        raise PoleSetError(f"{count(len(poles), 'pole')} given for {count(n, 'state')}. Give {n}.")
+    if request.derivative and is_zero(poles).any():
+        raise PoleSetError("derivative feedback cannot put a pole at 0. Choose another pole.")
+    if isinstance(A.given, np.ndarray) and isinstance(B.given, np.ndarray):
+        reduced = reduce(A.given, B.given, thorough=True)
+        indices, fixed = reduced.form.indices, reduced.fixed
+    else:
+        indices, fixed = generic_indices(A.source, B.source, n, probe_times(span)), np.zeros(0)
+    if sum(indices) < n:
+        raise UncontrollableError(
+            f"the plant is not controllable, from t = {span[0]:.6g} on: the inputs reach "
+            f"{sum(indices)} of its {count(n, 'state')}. Change B, or remove the others.",
+            fixed,
+        )
+    groups = frobenius_groups(indices, poles, request.groups)
+    target = rounded(lambda: [closed_form(indices, groups)], n)[0]
+    return Schedule(A.source, B.source, indices, target, request.derivative)
+
+
+def _size(matrices: Array) -> Array:
+    return abs(matrices).max(axis=(1, 2))
+
+
+def _measures(schedule: Schedule, times: Array) -> Array:
+    """What has to be smooth. The first seven columns are in the order of `_violation`."""
+    frame = schedule(times)
+    columns = [np.log(_size(frame.A) + _size(frame.B)), *np.linalg.slogdet(frame.R)]
+    for part in (frame.A, frame.F):
+        columns += np.linalg.slogdet(part) if schedule.derivative else [0 * times] * 2
+    both = np.concatenate([frame.T, frame.ahead], axis=2)
+    sizes = np.linalg.norm(both, axis=2)
+    return np.column_stack(
+        [*columns, np.log(sizes), (both / sizes[..., None]).reshape(len(times), -1)]
+    )
+
+
+def _violation(found: Scan, schedule: Schedule) -> PlacementError:
+    when, way_out = f"t = {found.time:.6g}", "Choose a span that leaves that time out"
+    if not found.broken.any():
+        return PlacementError(
+            f"from {when} on, the plant varies too fast to be checked, or is so close to losing "
+            "controllability that rounding decides. Shorten the span."
+        )
+    if found.broken[0]:
+        return PlacementError(f"A(t) or B(t) is not finite, or vanishes, at {when}. {way_out}.")
+    if found.broken[1:3].any():
+        return UncontrollableError(
+            f"the controllability indices {schedule.indices} do not stay fixed: the "
+            f"controllability matrix loses its rank at {when}, where the transformation is "
+            f"unbounded. {way_out}, or reorder the inputs."
+        )
+    if found.broken[3:5].any():
+        return SingularPlantError(
+            f"A(t) is singular at {when}, and derivative feedback needs it regular. {way_out}, or "
+            "use feedback='state'."
+        )
+    if found.broken[5:7].any():
+        return PlacementError(
+            f"the derivative gain K(t) is infinite at {when}. {way_out}, choose other poles, or "
+            "use feedback='state'."
+        )
+    return PlacementError(
+        f"the transformation is unbounded or jumps at {when}: A(t) or B(t) lacks a derivative "
+        f"there that the design needs. {way_out}."
+    )
+
+
+def _check_indices(schedule: Schedule, frame: Frame, times: Array) -> None:
+    """The inputs may enter each block at its last state only."""
+    inner = np.delete(frame.T, schedule.last, axis=1)
+    scale = np.linalg.norm(inner, axis=2)[..., None] * np.linalg.norm(frame.B, axis=1)[:, None]
+    leaking = (abs(inner @ frame.B) > _LEAK * scale).any(axis=(1, 2))
+    if leaking.any():
+        raise UncontrollableError(
+            f"the controllability indices {schedule.indices} do not stay fixed: they change at "
+            f"t = {times[leaking.argmax()]:.6g}. Split the span there."
+        )
+
+
+def _check_bounded(frame: Frame, back: Array, times: Array) -> None:
+    grown, shrunk = _size(back[0] @ frame.T), _size(back @ frame.T[0])
+    beyond = ~(np.maximum.accumulate(grown) * np.maximum.accumulate(shrunk) <= _MOST_STRETCH)
+    if beyond.any():
+        raise PlacementError(
+            f"the transformation is not bounded: by t = {times[beyond.argmax()]:.6g} it has "
+            f"stretched by more than {_MOST_STRETCH:g}, as when an input fades away, so the poles "
+            "say nothing about x. End the span earlier."
+        )
+
+
+def _check_fit(frame: Frame, other: Frame, times: Array) -> None:
+    size = _size(frame.K)
+    gaps = _size(frame.K - other.K) / (size + np.median(size) + 1e-300)
+    if not gaps.max() <= _MOST_DISAGREEMENT:
+        raise PlacementError(
+            "A(t) or B(t) cannot be traced, and is not smooth enough for the derivatives that the "
+            f"design needs: two Chebyshev fits give gains that differ by {gaps.max():.1e} at "
+            f"t = {times[gaps.argmax()]:.6g}. Write it with NumPy functions or SymPy, or use a "
+            "spline of higher degree."
+        )
+
+
+def _check_poles(frame: Frame, back: Array, times: Array, request: Request) -> tuple[Array, float]:
+    """The poles of dz/dt = (dT/dt + T F) inv(T) z with the gain as it is returned."""
+    closed = frame.F
+    if request.derivative:
+        closed = inverse(np.eye(closed.shape[1]) + frame.B @ frame.K) @ frame.A
+    constant = (frame.ahead + frame.T @ (closed - frame.A)) @ back
+    spread = np.nan_to_num(_size(constant - np.median(constant, axis=0)), nan=np.inf)
+    if not np.isfinite(spread).all():
+        raise PlacementError(f"the gain overflows at t = {times[spread.argmax()]:.6g}")
+    results = []
+    for place in {*np.argsort(spread)[-8:], *np.linspace(0, len(times) - 1, 9).astype(int)}:
+        found = np.linalg.eigvals(constant[place]).astype(complex)
+        found = found[match(request.poles, found)]
+        results.append((float(pole_errors(request.poles, found).max()), times[place], found))
+    error, time, achieved = max(results, key=lambda result: result[:2])
+    if error > request.rtol:
+        stable = "stable" if achieved.real.max() < 0 else "UNSTABLE"
+        warn(
+            f"at t = {time:.6g} the transformed loop misses the requested poles by {error:.1e} "
+            f"(rtol is {request.rtol:g}) and is {stable}"
+            ": the transformation is too ill conditioned for double precision. Shorten the span, "
+            "or add inputs.",
+            AccuracyWarning,
+        )
+    return achieved, error
+
+
+def _warn_if_growing(
+    schedule: Schedule, frame: Frame, back: Array, span: Span, request: Request
+) -> None:
+    """Stable poles make z decay; x follows only if the transformation does not shrink faster."""
+    # Over less than three time constants, growth may be a mere transient.
+    if request.poles.real.max() * (span[1] - span[0]) > -3:
+        return
+    transition = back[-1] @ expm(schedule.target * (span[1] - span[0])) @ frame.T[0]
+    growth = abs(np.linalg.eigvals(transition)).max()
+    if growth > 10:
+        warn(
+            f"x grows {growth:.3g}-fold by t = {span[1]:.6g}, although the poles are stable: the "
+            "transformation shrinks faster than they decay. Choose faster poles.",
+            UnstableWarning,
+        )

@@ -1,0 +1,1 @@
+"""The eigenvectors that feedback can give, and the search among them."""

@@ -1,0 +1,177 @@
+"""The objective of the robust method, with its gradient.
+
+Each chain is a combination of the rows of its basis. A conjugate pair enters V as its real and
+imaginary parts, which changes no norm, so the inverse and the products are real. With unit columns
+||V||_F is constant, and the objective is
+
+    (1 - weight) log ||inv(V)||_F^2 + weight log ||G inv(V)||_F^2,
+
+where G inv(V) is the gain. A longer chain is scaled as a whole, to columns of mean square one.
+"""
+
+from collections.abc import Callable
+from math import inf, log
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..linalg.dense import Array
+
+# How firmly an anchored chain is kept from losing its anchor; too little to cost conditioning.
+_BARRIER = 1e-4
+
+
+class Family(NamedTuple):
+    """Chains of one length, batched.
+
+    `basis` is (chains, freedom, length, width): a vector's n entries, then its column of G if the
+    gain counts. The `paired` last chains stand for their conjugates too. `anchors`, if any, is
+    (chains, freedom): a functional of each chain that must not vanish, or zeros.
+    """
+
+    basis: Array
+    paired: int
+    anchors: Array | None
+
+
+def real_rows(vectors: Array, paired: int) -> Array:
+    """Stack the real parts of (chains, length, width) vectors, then the pairs' imaginary parts."""
+    if paired:
+        vectors = np.concatenate((vectors.real, vectors[-paired:].imag))
+    return vectors.reshape(-1, vectors.shape[-1])
+
+
+class _Batch:
+    """A family as a linear map from its part of the variables to its rows of V'."""
+
+    def __init__(self, family: Family, variable: int, row: int) -> None:
+        self.chains, self.freedom, self.length, self.width = family.basis.shape
+        self.flat = family.basis.reshape(self.chains, self.freedom, -1)
+        self.paired, self.anchors = family.paired, family.anchors
+        self.dtype = complex if self.paired else float
+        size = self.chains * self.freedom * (2 if self.paired else 1)
+        self.variables = slice(variable, variable + size)
+        self.rows = slice(row, row + (self.chains + self.paired) * self.length)
+        self.pulled = np.zeros((self.chains, self.length * self.width, 1), self.dtype)
+
+    def coefficients(self, x: Array) -> Array:
+        return x[self.variables].view(self.dtype).reshape(self.chains, 1, -1)
+
+    def forward(self, x: Array) -> Array:
+        return real_rows(self.coefficients(x) @ self.flat, self.paired).reshape(-1, self.width)
+
+    def backward(self, slope: Array) -> Array:
+        slope = slope[self.rows].reshape(-1, self.length * self.width, 1)
+        if not self.paired:
+            return (self.flat @ slope).ravel()
+        self.pulled.real = slope[: self.chains]
+        np.negative(slope[self.chains :], out=self.pulled.imag[-self.paired :])
+        return (self.flat @ self.pulled).conj().ravel().view(float)
+
+
+class Conditioning:
+    """The objective as a function of one real vector, which holds every chain's coefficients."""
+
+    def __init__(self, families: list[Family], n: int, weight: float) -> None:
+        self.n, self.weight = n, weight
+        self.batches: list[_Batch] = []
+        self.owner = np.empty(n, int)
+        variable = row = chain = 0
+        for family in families:
+            batch = _Batch(family, variable, row)
+            own = [*range(chain, chain + batch.chains)]
+            self.owner[batch.rows] = np.repeat(own + own[len(own) - batch.paired :], batch.length)
+            variable, row, chain = batch.variables.stop, batch.rows.stop, chain + batch.chains
+            self.batches.append(batch)
+        together = self.owner[:, None] == self.owner
+        self.mean = together / together.sum(axis=0)
+        self.anchored = [batch for batch in self.batches if batch.anchors is not None]
+
+    def rows(self, x: Array) -> Array:
+        """V' in real form, and G' beside it if the gain counts."""
+        if len(self.batches) == 1:
+            return self.batches[0].forward(x)
+        return np.concatenate([batch.forward(x) for batch in self.batches])
+
+    def __call__(self, x: Array) -> tuple[float, Callable[[], Array]]:
+        rows, weight = self.rows(x), self.weight
+        Y = rows[:, : self.n] if weight else rows
+        W = _inverse(Y.T)
+        lengths, duals = self.mean.dot(np.vecdot(Y, Y)), np.vecdot(W, W)
+        total = float(lengths.dot(duals))
+        value = (1 - weight) * log(total) if 0 < total < inf else inf
+        if weight:
+            K = rows[:, self.n :].T @ W
+            # The floor keeps the logarithm finite where the plant has the poles already.
+            size = float(np.vdot(K, K)) + 1e-300
+            value += weight * log(size) if size < inf else inf
+        barrier = self._barrier(x, lengths) if self.anchored else None
+
+        def gradient() -> Array:
+            factor = 2 * (1 - weight) / total
+            pull = self.mean.dot(duals) * factor
+            if barrier:
+                pull += barrier[1]
+            slope = pull[:, None] * Y - W.dot(W.T).dot((lengths * factor)[:, None] * W)
+            if weight:
+                push = W @ K.T * (2 * weight / size)
+                slope = np.hstack([slope - push @ K, push])
+            parts = [batch.backward(slope) for batch in self.batches]
+            result = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            return result + barrier[2] if barrier else result
+
+        return value + (barrier[0] if barrier else 0.0), gradient
+
+    def _barrier(self, x: Array, lengths: Array) -> tuple[float, Array, Array]:
+        """Sum of log(length^2 / anchor^2)^2: its value, its pull on each row, and its own slope."""
+        value, pull, slope = 0.0, np.zeros(self.n), np.zeros_like(x)
+        for batch in self.anchored:
+            assert batch.anchors is not None
+            held = batch.anchors.any(axis=1)
+            anchor = np.where(held, (batch.coefficients(x)[:, 0] * batch.anchors).sum(axis=1), 1)
+            owner = self.owner[batch.rows] - self.owner[batch.rows.start]
+            rows = np.bincount(owner)
+            length = lengths[batch.rows][:: batch.length][: batch.chains] * rows
+            excess = held * np.log(length / abs(anchor) ** 2)
+            value += _BARRIER * float(excess @ excess)
+            pull[batch.rows] = (4 * _BARRIER * excess / length)[owner]
+            own = (-4 * _BARRIER * excess / anchor)[:, None] * batch.anchors
+            slope[batch.variables] = own.conj().ravel().view(float)
+        return value, pull, slope
+
+    def whitening(self, x: Array) -> list[Array]:
+        """For each chain, the L whose L L^H is its diagonal block of the Gauss-Newton Hessian."""
+        rows, n = self.rows(x), self.n
+        Y = rows[:, :n]
+        W = _inverse(Y.T)
+        lengths, duals = self.mean.dot(np.vecdot(Y, Y)), self.mean.dot(np.vecdot(W, W))
+        gram = W.T.dot(lengths[:, None] * W)
+        gram.flat[:: n + 1] += 1.0
+        gram *= 2 * max(1 - self.weight, 1e-6) / lengths.dot(duals)
+        if self.weight:
+            K = rows[:, n:].T @ W
+            residual = np.hstack([-K, np.eye(len(K))])
+            gram = np.pad(gram, (0, len(K)))
+            gram += residual.T @ residual * (2 * self.weight / (np.vdot(K, K) + 1e-300))
+        factors = []
+        for batch in self.batches:
+            hessian = np.empty((batch.chains, batch.freedom, batch.freedom), batch.dtype)
+            for start in range(0, batch.chains, 16):
+                part = batch.flat[start : start + 16]
+                flat = part.reshape(-1, batch.width)
+                image = flat.real @ gram - 1j * (flat.imag @ gram) if batch.paired else flat @ gram
+                hessian[start : start + 16] = part @ image.reshape(part.shape).swapaxes(1, 2)
+            hessian *= duals[batch.rows][:: batch.length][: batch.chains, None, None]
+            diagonal = hessian.reshape(batch.chains, -1)[:, :: batch.freedom + 1]
+            diagonal += 1e-12 * diagonal.real.sum(axis=1, keepdims=True)
+            factors.append(np.linalg.cholesky(hessian))
+        return factors
+
+
+def _inverse(V: Array) -> Array:
+    """The inverse, or NaN."""
+    factors, pivots, info = lapack.dgetrf(V)
+    if info:
+        return np.full_like(V, np.nan)
+    return lapack.dgetri(factors, pivots, 32 * len(V), True)[0]

@@ -1,0 +1,114 @@
+"""The robust method: choose each chain within its space, then solve for the gain."""
+
+from itertools import cycle, groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from ...runtime.progress import advance
+from ..linalg.dense import Array, least_squares, solve
+from ..linalg.staircase import Staircase
+from .conditioning import Family, real_rows
+from .search import Search, combine
+from .starts import promising_starts, random_starts
+from .subspaces import Space
+
+# Up to so many states: points to try at once, descents from those, and further descents from
+# scattered points if the gain counts. Small designs have few valleys, but of very unequal depth.
+_EFFORT = (
+    (5, 16, 2, 64),
+    (10, 24, 2, 48),
+    (16, 12, 3, 24),
+    (40, 8, 2, 8),
+    (64, 1, 1, 3),
+    (np.inf, 1, 1, 0),
+)
+# One round ranks the valleys of the condition number well, and those of the gain only roughly: so
+# many of the latter are followed to their end.
+_GAIN_FINALISTS = 8
+
+
+class Goal(NamedTuple):
+    """What to minimise: (1 - weight) log condition + weight log gain norm.
+
+    Vectors are measured as `metric` v. The gain is that of the derivative law if `derivative`.
+    """
+
+    metric: Array | None = None
+    weight: float = 0.0
+    derivative: bool = False
+
+
+class Group(NamedTuple):
+    """Spaces with chains of one length, real ones first; `members` are their original places."""
+
+    members: list[int]
+    basis: Array
+    J: Array
+    paired: int
+    anchors: Array | None
+
+
+def group_spaces(spaces: list[Space]) -> list[Group]:
+    """Stack the spaces; a basis with less freedom than its neighbours is padded with zeros."""
+    groups = []
+    order = sorted(range(len(spaces)), key=lambda i: (len(spaces[i].J), spaces[i].paired))
+    for _, same in groupby(order, key=lambda i: len(spaces[i].J)):
+        members = list(same)
+        own = [spaces[i] for i in members]
+        paired, freedom = sum(space.paired for space in own), max(len(s.basis) for s in own)
+        shape = (len(own), freedom, *own[0].basis.shape[1:])
+        basis = np.zeros(shape, complex if paired else float)
+        for target, space in zip(basis, own, strict=True):
+            target[: len(space.basis)] = space.basis
+        anchors = None
+        if any(space.anchored for space in own):
+            anchors = np.zeros(shape[:2], basis.dtype)
+            anchors[:, 0] = [space.anchored for space in own]
+        groups.append(Group(members, basis, np.array([s.J for s in own]), paired, anchors))
+    return groups
+
+
+def choose_vectors(form: Staircase, groups: list[Group], goal: Goal) -> list[Array]:
+    """The best vectors found, as one (chains, length, states) array for each group."""
+    n = len(form.A)
+    search = Search([Family(g.basis, g.paired, g.anchors) for g in groups], n, 0.0)
+    if goal.metric is not None:
+        search = search.measured(goal.metric)
+    _, number, most, scattered = next(row for row in _EFFORT if n <= row[0])
+    advance("Choosing eigenvectors")
+    starts = promising_starts(search.families, number, most)
+    scatter = []
+    if goal.weight:
+        inputs = [_inputs(form, g.basis, g.J[:, None], goal.derivative) for g in groups]
+        search = search.weighted(inputs, goal.weight)
+        views = search.gain_scaled(4 if scattered > 4 else 1)
+        points = random_starts(search.families, max(scattered, len(views)))
+        scatter = list(zip(cycle([*views[::-1], search]), points))
+    runs = [(search, start) for start in starts] + scatter
+    stops = sorted(((view, view.descend(start)) for view, start in runs), key=lambda s: s[1].value)
+    ends = [view.finish(stop) for view, stop in stops[: _GAIN_FINALISTS if goal.weight else 1]]
+    coefficients = min(ends, key=lambda end: end[0])[1]
+    return [combine(x, g.basis)[:, 0] for x, g in zip(coefficients, groups, strict=True)]
+
+
+def gain_from_vectors(form: Staircase, groups: list[Group], vectors: list[Array]) -> Array:
+    """The least state-feedback gain, in staircase coordinates, that has these chains."""
+    rows, forces = [], []
+    for group, V in zip(groups, vectors, strict=True):
+        rows.append(real_rows(V, group.paired))
+        forces.append(real_rows(_forces(form, V, group.J), group.paired))
+    BK = solve(np.concatenate(rows), np.concatenate(forces)).T
+    return least_squares(form.B[: form.rank], BK)
+
+
+def _forces(form: Staircase, V: Array, J: Array) -> Array:
+    """The nonzero rows of B K V = A V - V J; the last two axes of V are (length, states)."""
+    r = form.rank
+    return V @ form.A[:r].T - J.swapaxes(-1, -2) @ V[..., :r]
+
+
+def _inputs(form: Staircase, V: Array, J: Array, derivative: bool) -> Array:
+    """K V for the gain of either law."""
+    inputs = _forces(form, V, J) @ least_squares(form.B[: form.rank], np.eye(form.rank)).T
+    return np.linalg.pinv(J).swapaxes(-1, -2) @ inputs if derivative else inputs

@@ -1,0 +1,1 @@
+"""Formulas in ball arithmetic, rounded once."""

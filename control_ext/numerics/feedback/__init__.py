@@ -1,0 +1,1 @@
+"""The law, and what the loop that it closes does."""

@@ -1,0 +1,35 @@
+"""Varga's Schur method, from SLICOT."""
+
+import warnings
+from threading import Lock
+
+import numpy as np
+from slycot import sb01bd
+from slycot.exceptions import SlycotArithmeticError, SlycotResultWarning
+
+from ..linalg.dense import Array, least_squares, norm
+from ..linalg.staircase import Staircase
+
+# Guards the warning filters, which are process-wide.
+_LOCK = Lock()
+
+
+def schur_gain(form: Staircase, poles: Array) -> Array:
+    """A gain, in staircase coordinates, for a controllable pair; LinAlgError if none is found."""
+    n, r = len(form.A), form.rank
+    upper = np.sort_complex(poles[poles.imag > 0])
+    adjacent = np.r_[np.c_[upper, upper.conj()].ravel(), np.sort_complex(poles[poles.imag == 0])]
+    # Orthonormal inputs, as large as A: SB01BD has one absolute tolerance for both matrices.
+    size = norm(form.A) or 1.0
+    with _LOCK, warnings.catch_warnings():
+        # Its complaints about the size of the gain are settled by the check of the result.
+        warnings.simplefilter("ignore", SlycotResultWarning)
+        try:
+            _, _, _, assigned, _, F, _ = sb01bd(
+                n, r, n, -np.inf, np.array(form.A), size * np.eye(n, r), adjacent, "C", 1e-300
+            )
+        except SlycotArithmeticError as error:
+            raise np.linalg.LinAlgError(str(error).strip()) from error
+    if assigned < n:
+        raise np.linalg.LinAlgError(f"only {assigned} of the {n} poles could be assigned")
+    return least_squares(form.B[:r], -size * F)

@@ -1,0 +1,1 @@
+"""Dense linear algebra: factorisations, the staircase form, sets of poles, descent."""

@@ -1,0 +1,71 @@
+"""A short run of BFGS in compact form (Byrd, Nocedal and Schnabel, 1994).
+
+SciPy's L-BFGS-B spends longer on each step's bookkeeping than a small design spends on its
+objective, and cannot be told the scale of the first step.
+"""
+
+from collections.abc import Callable
+from math import inf
+
+import numpy as np
+
+from ...runtime.progress import advance
+from .dense import Array
+
+# Returns the value, and a function for the gradient, which a rejected step never calls.
+Objective = Callable[[Array], tuple[float, Callable[[], Array]]]
+
+
+def descend(objective: Objective, x: Array, steps: int, flat: float) -> tuple[Array, float, bool]:
+    """Go downhill for at most `steps` steps, from a point where the Hessian is about I.
+
+    Returns the point, its value, and whether three steps in a row won less than `flat` in all.
+    """
+    value, gradient = objective(x)
+    if not value < inf:
+        return x, inf, True
+    slope = gradient()
+    moves, changes = np.empty((2, steps, len(x)))
+    inverse, curvatures = np.zeros((steps, steps)), np.empty(steps)
+    values, stored, scale = [value], 0, 1.0
+    for done in range(steps):
+        advance("Choosing eigenvectors", done, steps)
+        if stored:
+            S, Y, R = moves[:stored], changes[:stored], inverse[:stored, :stored]
+            p = R.dot(S.dot(slope))
+            step = (p.dot(Y) - slope) * scale
+            step -= (curvatures[:stored] * p + Y.dot(step)).dot(R).dot(S)
+        else:
+            step = slope * -scale
+        expected = float(step.dot(slope))
+        if stored > 1 and -expected < flat / 10 and values[-2] - value < flat:
+            return x, value, True
+        for _ in range(12):
+            trial = x + step
+            reached, gradient = objective(trial)
+            if reached <= value + 1e-4 * expected and expected < 0:
+                break
+            if not -expected > 1e-3 * flat:
+                return x, value, True
+            shrink = max(0.1, 0.5 * expected / (value + expected - reached))
+            step, expected = step * shrink, expected * shrink
+        else:
+            return x, value, True
+        x, value = trial, reached
+        values.append(value)
+        if len(values) > 3 and values[-4] - value < flat:
+            return x, value, True
+        change = -slope
+        slope = gradient()
+        change += slope
+        curvature = float(step.dot(change))
+        if curvature > -1e-8 * expected:
+            if stored:
+                inverse[:stored, stored] = R.dot(S.dot(change)) / -curvature
+            moves[stored], changes[stored], curvatures[stored] = step, change, curvature
+            inverse[stored, stored] = 1 / curvature
+            scale = curvature / float(change.dot(change))
+            stored += 1
+        else:
+            scale *= 2
+    return x, value, False

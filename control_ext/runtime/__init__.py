@@ -1,0 +1,1 @@
+"""What a call borrows from the process: the terminal for its progress, and the BLAS threads."""
