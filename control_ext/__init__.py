@@ -34,10 +34,12 @@ from .errors import (
 from .loop.closed_loop import ClosedLoop
 from .loop.comparison import Comparison, ComparisonRow
 from .loop.locus import RootLocus
+from .loop.margins import Margins
 from .loop.observer import Observer
 from .loop.report import Report
 from .loop.varying import TimeVaryingLoop
 from .numerics.polynomial import PolynomialMatrix
+from .parse.hardware import Hardware
 from .specs import Specs
 
 __version__ = "0.1.0"
@@ -49,6 +51,8 @@ __all__ = [
     "ComparisonRow",
     "Controllability",
     "FragilityWarning",
+    "Hardware",
+    "Margins",
     "Observer",
     "PIDGains",
     "PlacementError",

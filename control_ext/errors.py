@@ -45,15 +45,15 @@ class PlacementWarning(UserWarning):
 
 
 class AccuracyWarning(PlacementWarning):
-    """The achieved poles miss the requested ones by more than `rtol`."""
+    """The achieved poles miss the requested ones: by more than `rtol`, or in their polynomial."""
 
 
 class UnstableWarning(PlacementWarning):
-    """A pole that the caller did not choose (fixed, kept or implied) is unstable."""
+    """The closed loop is unstable: at a requested pole, or one that is fixed, kept or implied."""
 
 
 class FragilityWarning(PlacementWarning):
-    """The derivative term makes the loop unstable under any fast sensor or actuator lag."""
+    """The poles are right, but a fast lag or a small error in the plant makes the loop unstable."""
 
 
 def warn(message: str, category: type[PlacementWarning]) -> None:
@@ -66,6 +66,9 @@ def warn(message: str, category: type[PlacementWarning]) -> None:
 
 def show_pole(pole: complex, digits: int = 6) -> str:
     """Write a pole as Python would read it, without the part that is mere rounding."""
+    if 1e-15 < (gap := abs(pole - 1)) < 1e-2:
+        # Beside z = 1 the leading digits say nothing.
+        digits = min(digits - int(np.log10(gap)) - 1, 15)
     real, imag = (0.0 if abs(x) <= 1e-14 * abs(pole) else x for x in (pole.real, pole.imag))
     return f"{real:.{digits}g}{imag:+.{digits}g}j" if imag else f"{real:.{digits}g}"
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from operator import index
 from typing import Any
 
@@ -11,15 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .display.drawing import draw_plane, finish, panels
+from .errors import PlacementWarning, warn
 from .numerics.feedback.patterns import dominant_pattern
 from .numerics.linalg.dense import Array
 from .parse.arrays import number
 from .parse.poles import pole_list
 
+# An overshoot below this many percent is more likely to be meant as a fraction.
+_LIKELY_FRACTION = 0.5
+_NAMES = ("settling time", "overshoot", "rise time", "disk margin", "effort")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Specs:
-    """Upper limits on a step response, in the units of `control.step_info`.
+    """Limits on a step response, in the units of `control.step_info`, and on the loop.
 
     The region and the poles follow the rules for a second-order system without zeros, so they are
     a first guess. `spec_place` tunes the poles until the response itself meets the limits.
@@ -32,6 +37,10 @@ class Specs:
         In percent of the final value.
     rise_time : float, optional
         Time from 10% to 90% of the final value.
+    disk_margin : float, optional
+        The least `Margins.disk`, up to 2.
+    effort : float, optional
+        The most that any input may reach in size, for a unit step in a reference.
 
     Examples
     --------
@@ -45,14 +54,27 @@ class Specs:
     settling_time: float | None = None
     overshoot: float | None = None
     rise_time: float | None = None
+    disk_margin: float | None = None
+    effort: float | None = None
 
     def __post_init__(self) -> None:
-        if self.settling_time is None and self.overshoot is None and self.rise_time is None:
-            raise ct.ControlArgument("give at least one of settling_time, overshoot and rise_time")
-        for name, high in (("settling_time", np.inf), ("overshoot", 100), ("rise_time", np.inf)):
+        if all(limit is None for limit in astuple(self)):
+            raise ct.ControlArgument(
+                "give at least one of settling_time, overshoot, rise_time, disk_margin and effort"
+            )
+        highest = {"overshoot": 100, "disk_margin": 2}
+        for name in ("settling_time", "overshoot", "rise_time", "disk_margin", "effort"):
             if (value := getattr(self, name)) is not None:
-                closed = name == "overshoot" and not np.array_equal(value, 100)
-                object.__setattr__(self, name, number(value, name, 0, high, closed=closed))
+                closed = name in highest and not np.array_equal(value, 100)
+                value = number(value, name, 0, highest.get(name, np.inf), closed=closed)
+                object.__setattr__(self, name, value)
+        if 0 < (self.overshoot or 0) < _LIKELY_FRACTION:
+            percent = 100 * (self.overshoot or 0)
+            warn(
+                f"overshoot is in percent, so this limit is {self.overshoot:g}%. For {percent:g}%, "
+                f"pass overshoot={percent:g}.",
+                PlacementWarning,
+            )
 
     @property
     def damping(self) -> float:
@@ -169,14 +191,35 @@ class Specs:
         return -np.maximum(np.maximum(slope * imag, circle), self.decay) + 1j * imag
 
     def __str__(self) -> str:
-        return describe(self.settling_time, self.overshoot, self.rise_time)
+        return describe(
+            self.settling_time, self.overshoot, self.rise_time, self.disk_margin, self.effort
+        )
 
 
-def describe(settling_time: float | None, overshoot: float | None, rise_time: float | None) -> str:
-    """The figures of a step response in words."""
-    parts = ("settling time {:.4g}", "overshoot {:.3g}%", "rise time {:.4g}")
-    values = (settling_time, overshoot, rise_time)
-    return ", ".join(part.format(x) for part, x in zip(parts, values, strict=True) if x is not None)
+def describe(*figures: float | None) -> str:
+    """Figures in the order of the fields of `Specs`, in words."""
+    named = zip(_NAMES, figures, strict=True)
+    return ", ".join(
+        f"{name} {x:.3g}%" if name == "overshoot" else f"{name} {x:.4g}"
+        for name, x in named
+        if x is not None
+    )
+
+
+def shortfalls(specs: Specs, *figures: float) -> dict[str, float]:
+    """The limits that these figures miss, in words, each with the logarithm of its miss."""
+    missed = {}
+    for name, limit, value in zip(_NAMES, astuple(specs), figures, strict=True):
+        if limit is None or (value >= limit if name == "disk margin" else value <= limit):
+            continue
+        if name == "overshoot":
+            missed[f"the overshoot by {value - limit:.2g} points"] = np.log(
+                (value + 5) / (limit + 5)
+            )
+        else:
+            share = 100 * abs(value / limit - 1)
+            missed[f"the {name} by {share:.3g}%"] = abs(np.log(max(value, 1e-300) / limit))
+    return missed
 
 
 def _sampling(dt: Any) -> float:

@@ -157,3 +157,51 @@ def recorded():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield caught
+
+
+def pairs(*upper):
+    return [pole for one in upper for pole in (one, np.conj(one))]
+
+
+def masses(count, forced, stiffness=1.0, damping=0.0):
+    """A and B of unit masses in a row between two walls."""
+    S = stiffness * (2 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1))
+    A = np.block([[0 * S, np.eye(count)], [-S, -damping * S]])
+    return A, np.eye(2 * count)[:, count + np.array(forced)]
+
+
+def nearest(found, wanted, rest=0):
+    """As `distance`, from rest; more poles may be found than are wanted."""
+    wanted = np.asarray(wanted, complex)
+    gaps = abs(wanted[:, None] - found) / abs(wanted - rest)[:, None]
+    return gaps[linear_sum_assignment(gaps)].max()
+
+
+def feedback_poles(L):
+    return np.linalg.eigvals(L.A - L.B @ np.linalg.solve(np.eye(L.ninputs) + L.D, L.C))
+
+
+def is_stable(poles, dt=0):
+    return bool((abs(poles) < 1).all() if dt else (poles.real < 0).all())
+
+
+def disk_margin(L, points=500):
+    """python-control's, on a grid that holds every resonance; 0 if the loop is unstable."""
+    poles = feedback_poles(L)
+    if not is_stable(poles, L.dt):
+        return 0.0
+    rates = np.log(poles[abs(poles) > 1e-6] + 0j) / L.dt if L.dt else poles
+    top = (1 - 1e-9) * np.pi / L.dt if L.dt else 1e4 * abs(rates).max()
+    around = rates.imag + np.linspace(-2, 2, 21)[:, None] * rates.real
+    omega = np.r_[np.geomspace(abs(rates).min() / 1e3, top, points), around.ravel()]
+    return float(ct.disk_margins(L, np.unique(omega[(omega > 0) & (omega <= top)]))[0])
+
+
+def broken(A, B, Kp=0, Ki=0, Kd=0, dt=0):
+    """The loop transfer function of the three gains, with an integrator for each input."""
+    A, B = np.asarray(A, float), np.asarray(B, float)
+    Kp, Ki, Kd = (K + np.zeros(B.shape[::-1]) for K in (Kp, Ki, Kd))
+    m = len(Kp) * bool(Ki.any())
+    state = np.block([[A, np.zeros((len(A), m))], [(dt or 1) * Ki[:m], bool(dt) * np.eye(m)]])
+    outputs = np.hstack([Kp + Kd @ A, np.eye(len(Kp), m)])
+    return ct.ss(state, np.pad(B, ((0, m), (0, 0))), outputs, Kd @ B, dt)

@@ -6,7 +6,7 @@ import pytest
 
 import control_ext as cx
 from examples.plants import isolator, motor, pendulum
-from tests.support import system
+from tests.support import broken, disk_margin, system
 
 FIGURES = {"settling_time": "SettlingTime", "overshoot": "Overshoot", "rise_time": "RiseTime"}
 
@@ -57,7 +57,10 @@ def test_the_motor_meets_what_the_lecture_misses():
     lecture = cx.state_place(motor, [-100 + 100j, -100 - 100j, -200]).tracking()
     assert ct.step_info(lecture, times)["SettlingTime"] == pytest.approx(0.0459, abs=1e-4)
     cl = cx.spec_place(motor, specs)
-    assert meets(cl.tracking(), specs) and meets(cl.tracking(), specs, times)
+    assert meets(cl.tracking(), specs, times) and cl.report.kept.real == pytest.approx(
+        -1.4545e6, 1e-4
+    )
+    assert disk_margin(broken(motor.A, motor.B, cl.K)) > 1.4 and abs(cl.K).max() < 5
     assert not meets(cx.state_place(motor, 0.95 * cl.report.requested).tracking(), specs, times)
 
 
@@ -84,3 +87,74 @@ def test_limits_out_of_reach_get_the_nearest_figures():
     plant = ct.c2d(ct.tf(1, [1, 0, 0, 0]), 0.1)
     with pytest.raises(cx.PlacementError, match=r"nearest reached settling time 0\.2"):
         cx.spec_place(plant, cx.Specs(settling_time=0.15))
+
+
+def fine_figures(system, horizon):
+    """On every sample, by the recursion itself."""
+    times = np.arange(0, horizon, system.dt or horizon / 5000)
+    outputs = ct.step_response(system, times, squeeze=False).outputs[0, 0]
+    info = ct.step_info(outputs, times, final_output=1.0)
+    return info["SettlingTime"], info["Overshoot"]
+
+
+@pytest.mark.parametrize(
+    "plant, dt, settling",
+    [
+        (ct.ss(-1 / 500, 1 / 500, 1, 0), 1, 600),
+        (ct.ss(-1, 1, 1, 0), 1e-3, 8),
+        (motor, 1e-3, 0.04),
+        (motor, 1e-5, 0.04),
+    ],
+)
+def test_a_sampled_plant_gets_the_design_of_its_original(plant, dt, settling):
+    specs = cx.Specs(settling_time=settling, overshoot=5)
+    cl, original = cx.spec_place(plant.sample(dt), specs), cx.spec_place(plant, specs)
+    time, overshoot = fine_figures(cl.tracking(), 3 * settling)
+    assert time <= settling and overshoot <= 5
+    assert np.linalg.norm(cl.K) == pytest.approx(np.linalg.norm(original.K), rel=0.3, abs=1e-9)
+
+
+def test_a_plant_that_meets_the_limits_or_nearly_gets_no_gain_or_a_small_one():
+    plant = system([[-10, 1], [-0.02, -2]], [[0], [2]], [[1, 0]])
+    assert not cx.spec_place(plant, cx.Specs(settling_time=2.2, overshoot=5)).K.any()
+    assert np.linalg.norm(cx.spec_place(plant, cx.Specs(settling_time=2, overshoot=5)).K) < 0.3
+
+
+@pytest.mark.parametrize("board", [None, cx.Hardware(1e-3, 1.5e-3, 5e-4), cx.Hardware(lag=1e-3)])
+@pytest.mark.parametrize("integrate", [None, "angle"])
+def test_margin_effort_integrators_and_hardware(board, integrate):
+    specs = cx.Specs(settling_time=0.06, overshoot=25, disk_margin=0.8, effort=20)
+    cl = cx.spec_place(motor, specs, integrate=integrate, hardware=board)
+    time, overshoot = fine_figures(cl.tracking(), 0.3)
+    assert time <= 0.06 and overshoot <= 25 and disk_margin(cl.loop()) >= 0.8
+    times = np.arange(0, 0.3, cl.dt or 1e-4)
+    assert abs(ct.step_response(cl.effort(references=True), times).outputs[0, 0]).max() <= 20
+    if integrate:
+        upset = abs(ct.step_response(cl, times).outputs)
+        assert upset[times > 0.15].max() < 0.1 * upset.max()
+
+
+@pytest.mark.parametrize(
+    "limits, words",
+    [
+        ({"effort": 1}, r"misses the (effort|settling time) by \d"),
+        ({"disk_margin": 2}, "disk margin by"),
+    ],
+)
+def test_a_refusal_names_the_limit_that_was_missed(limits, words):
+    with pytest.raises(cx.PlacementError, match=words):
+        cx.spec_place(motor.sample(1e-3), cx.Specs(settling_time=0.04, **limits))
+
+
+def test_a_design_without_a_margin_warns():
+    """Three poles that each triple a disturbance in one sample leave no room."""
+    plant = system(np.diag([1, 1.02, 1.04]), np.ones((3, 1)), [[1, 0, 0]]).sample(1.2)
+    with pytest.warns(cx.FragilityWarning, match="disk margin is only"):
+        assert cx.spec_place(plant, cx.Specs(settling_time=40)).margins().disk < 0.1
+
+
+def test_hints():
+    with pytest.warns(cx.PlacementWarning, match="overshoot=5"):
+        cx.Specs(overshoot=0.05)
+    with pytest.raises(ct.ControlArgument, match="spec_place"):
+        cx.state_place(motor, cx.Specs(settling_time=1))

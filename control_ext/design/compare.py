@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from time import perf_counter
@@ -14,6 +13,8 @@ import numpy as np
 from ..errors import PlacementError, PlacementWarning
 from ..loop.closed_loop import ClosedLoop
 from ..loop.comparison import Comparison, ComparisonRow
+from ..loop.report import MOST_MEASURED
+from ..loop.reporting import make_report
 from ..methods.choice import METHODS
 from ..numerics.exact.single_input import FORMULAS
 from ..numerics.feedback.law import Law
@@ -22,12 +23,12 @@ from ..parse.arrays import choice, real_array
 from ..parse.plant import Plant, call_form, system_of
 from ..parse.poles import paired_poles
 from ..pipeline.check import Spectrum, assess
-from ..pipeline.request import RTOL
+from ..pipeline.request import Request
 from ..runtime.progress import Progress, track
+from ..runtime.warning_log import logged
 from .derivative import sdf_place
-from .options import Poles
+from .options import Inputs, Poles, as_people_write
 from .pid import pid_place
-from .results import make_report
 from .state import state_place
 from .structure import controllability
 
@@ -38,13 +39,14 @@ _LAWS: dict[str, Callable[..., Any]] = {
 }
 
 
+@as_people_write
 def compare(
-    plant: Any,
+    plant: Any = None,
     B: Any = None,
-    /,
     poles: Poles | None = None,
     *,
     laws: str | Sequence[str] = "state",
+    inputs: Inputs = None,
     progress: bool = True,
 ) -> Comparison:
     """Run every method that applies, and python-control's own, on one problem.
@@ -60,7 +62,7 @@ def compare(
     laws : str or list of str, default "state"
         Any of "state", "derivative" and "pid". The baselines `control.acker`, `control.place` and
         `control.place_varga` come with "state".
-    progress : bool, default True
+    inputs, progress
         As for `state_place`.
 
     Returns
@@ -74,7 +76,7 @@ def compare(
     >>> [row.method for row in table.rows if row.refusal]
     ['ct.place']
     """
-    model, (poles,) = call_form("compare", (plant, B), {"poles": poles})
+    model, (poles,) = call_form("compare", (plant, B), {"poles": poles}, inputs=inputs)
     model, wanted = model._replace(system=system_of(model)), paired_poles(poles)
     names = [choice(law, "laws", tuple(_LAWS)) for law in np.ravel(laws).tolist()]
     with Progress(bool(progress)):
@@ -85,12 +87,18 @@ def compare(
 
 def _trials(model: Plant, poles: Array, law: str) -> Iterator[tuple[str, Callable[[], Any]]]:
     single = np.count_nonzero(controllability(model.A, model.B).indices) <= 1
+    terms = {"terms": "PI"} if law == "pid" and model.discrete else {}
     if law == "pid":
-        methods = ["min_gain", "formula"] if single else ["min_gain"]
+        methods = ["auto", "min_gain", "formula" if single else "margin"]
     else:
         methods = [method for method in METHODS[1:] if single or method not in FORMULAS]
     for method in methods:
-        yield method, partial(_LAWS[law], model.system, poles, method=method)
+        yield (
+            method,
+            partial(
+                _LAWS[law], model.system, poles, method=method, inputs=model.actuators, **terms
+            ),
+        )
     if law == "state":
         A, B = model.A, model.B
         yield "ct.acker", lambda: ct.acker(A.copy(), B.copy(), poles.copy())
@@ -109,8 +117,7 @@ def _row(
     model: Plant, poles: Array, law: str, method: str, run: Callable[[], Any]
 ) -> ComparisonRow:
     baseline = method.startswith("ct.")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with logged(Warning if baseline else PlacementWarning) as kinds:
         start = perf_counter()
         try:
             loop = run()
@@ -121,11 +128,10 @@ def _row(
                 raise
             refusal = f"{type(error).__name__}: {' '.join(str(error).split())}"
             return ComparisonRow(law, method, time=perf_counter() - start, refusal=refusal)
-    kinds = [w.category for w in caught if baseline or issubclass(w.category, PlacementWarning)]
     report, said = loop.report, tuple(dict.fromkeys(kind.__name__ for kind in kinds))
-    return ComparisonRow(
-        law, method, report.error, report.condition, report.gain_norm, time, None, said, loop
-    )
+    figures = report.error, report.condition, report.gain_norm
+    margins = loop.margins() if loop.nstates <= MOST_MEASURED else None
+    return ComparisonRow(law, method, *figures, time, None, said, loop, margins)
 
 
 def _judged(model: Plant, poles: Array, method: str, K: Any) -> ClosedLoop:
@@ -133,5 +139,7 @@ def _judged(model: Plant, poles: Array, method: str, K: Any) -> ClosedLoop:
     if len(poles) != len(model.A):
         raise ValueError(f"{len(poles)} poles for {len(model.A)} states")
     law = Law(real_array(K, "the gain").reshape(model.B.shape[::-1]))
-    outcome = assess(model, law, Spectrum(poles), RTOL)
-    return ClosedLoop(system_of(model), law, make_report(model, outcome, method), None)
+    outcome = assess(model, law, Spectrum(poles), Request(poles, bool(model.discrete)))
+    return ClosedLoop(
+        system_of(model), law, make_report(model, outcome, method), None, actuators=model.actuators
+    )

@@ -2,59 +2,43 @@
 
 from __future__ import annotations
 
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 import control as ct
 from numpy.typing import ArrayLike
 
 from ..loop.closed_loop import ClosedLoop
-from ..methods.choice import PLAIN
 from ..numerics.linalg.dense import Array
-from ..parse.plant import call_form, require_continuous
+from ..parse.hardware import Hardware
 from ..pipeline.request import RTOL
-from ..pipeline.run import place
-from .options import Move, Poles, read_request, working
-from .results import loop_or_gain, system_name
+from .options import Inputs, Move, Placing, Poles, as_people_write
+from .static import Call, place_static
 
 
 @overload
 def sdf_place(
     plant: ct.LTI,
-    /,
     poles: Poles,
     *,
-    method: str = ...,
-    move: Move = ...,
-    q: ArrayLike | None = ...,
-    gain_weight: float = ...,
-    rtol: float = ...,
+    inputs: Inputs = ...,
+    hardware: Hardware | None = ...,
     name: str | None = ...,
-    progress: bool = ...,
+    **options: Unpack[Placing],
 ) -> ClosedLoop: ...
 @overload
+def sdf_place(A: ArrayLike, B: ArrayLike, poles: Poles, **options: Unpack[Placing]) -> Array: ...
+@as_people_write  # type: ignore[misc]  # the second place is shared by both forms
 def sdf_place(
-    A: ArrayLike,
-    B: ArrayLike,
-    /,
-    poles: Poles,
-    *,
-    method: str = ...,
-    move: Move = ...,
-    q: ArrayLike | None = ...,
-    gain_weight: float = ...,
-    rtol: float = ...,
-    progress: bool = ...,
-) -> Array: ...
-def sdf_place(  # type: ignore[misc]  # the second place is shared by both forms
-    plant: Any,
+    plant: Any = None,
     B: Any = None,
-    /,
     poles: Any = None,
     *,
     method: str = "auto",
     move: Move = None,
     q: ArrayLike | None = None,
     gain_weight: float = 0.0,
+    inputs: Inputs = None,
+    hardware: Hardware | None = None,
     rtol: float = RTOL,
     name: str | None = None,
     progress: bool = True,
@@ -72,8 +56,12 @@ def sdf_place(  # type: ignore[misc]  # the second place is shared by both forms
         Only with the matrix A.
     poles : array_like
         As for `state_place`. None may be 0 if A is regular; otherwise n - rank A must be.
-    method, move, q, gain_weight, rtol, name, progress
-        As for `state_place`. The gain that "min_gain" and `gain_weight` count is this law's.
+    method : str, default "auto"
+        As for `state_place`; the gain that counts is this law's. Where the robust design does not
+        tolerate lags and delays, "auto" takes the better of it and "margin", tolerance first, for
+        up to 60 moved states.
+    move, q, gain_weight, inputs, hardware, rtol, name, progress
+        As for `state_place`. With `hardware`, A must be regular.
 
     Returns
     -------
@@ -109,12 +97,6 @@ def sdf_place(  # type: ignore[misc]  # the second place is shared by both forms
     >>> cx.sdf_place([[0, 1], [-4, 0]], [[0], [1]], [-1, -2])
     array([[6., 1.]])
     """
-    model, (poles,) = call_form("sdf_place", (plant, B), {"poles": poles})
-    require_continuous(model, "derivative feedback")
-    name = system_name(model, name)
-    request = read_request(model, poles, rtol, method=method, move=move, q=q, weight=gain_weight)
-    with working(model, progress):
-        assignment, candidate, outcome = place(
-            model, request._replace(derivative=True, discrete=False), PLAIN
-        )
-        return loop_or_gain(model, outcome, name, candidate.method, fixed=assignment.reduced.fixed)
+    options = {"method": method, "move": move, "q": q, "weight": gain_weight}
+    call = Call("sdf_place", plant, B, poles, True, options, rtol, name, progress)
+    return place_static(call, inputs, hardware)

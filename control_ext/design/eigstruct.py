@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 import control as ct
 import numpy as np
@@ -22,54 +22,52 @@ from ..numerics.exact.factors import adjugate_coefficients
 from ..numerics.linalg.dense import Array
 from ..numerics.polynomial import PolynomialMatrix
 from ..parse.arrays import choice
-from ..parse.plant import Plant, call_form, require_continuous
+from ..parse.plant import Plant, call_form, require_continuous, system_name
 from ..parse.wishes import chain_lengths, checked_numerator, pole_columns
 from ..pipeline.request import RTOL
 from ..pipeline.run import Recipe, place
-from .options import Move, Poles, is_derivative, read_request, working
-from .results import loop_or_gain, system_name
+from ..runtime.scope import working
+from .options import (
+    Common,
+    Inputs,
+    Move,
+    Poles,
+    as_people_write,
+    is_derivative,
+    read_request,
+)
+from .results import loop_or_gain
 from .structure import controllable_part, coprime_factors, unimodular_reduction
 
 Basis = str | Sequence[ArrayLike] | None
 Chains = Mapping[Any, Sequence[int]] | None
 
 
+class _Wishing(Common, total=False):
+    feedback: str
+    vectors: ArrayLike | None
+    params: ArrayLike | None
+    basis: Basis
+    chains: Chains
+
+
 @overload
 def eigstruct_place(
     plant: ct.LTI,
-    /,
     poles: Poles,
     *,
-    feedback: str = ...,
-    vectors: ArrayLike | None = ...,
-    params: ArrayLike | None = ...,
-    basis: Basis = ...,
-    chains: Chains = ...,
-    move: Move = ...,
-    rtol: float = ...,
+    inputs: Inputs = ...,
     name: str | None = ...,
-    progress: bool = ...,
+    **options: Unpack[_Wishing],
 ) -> ClosedLoop: ...
 @overload
 def eigstruct_place(
-    A: ArrayLike,
-    B: ArrayLike,
-    /,
-    poles: Poles,
-    *,
-    feedback: str = ...,
-    vectors: ArrayLike | None = ...,
-    params: ArrayLike | None = ...,
-    basis: Basis = ...,
-    chains: Chains = ...,
-    move: Move = ...,
-    rtol: float = ...,
-    progress: bool = ...,
+    A: ArrayLike, B: ArrayLike, poles: Poles, **options: Unpack[_Wishing]
 ) -> Array: ...
-def eigstruct_place(  # type: ignore[misc]  # the second place is shared by both forms
-    plant: Any,
+@as_people_write  # type: ignore[misc]  # the second place is shared by both forms
+def eigstruct_place(
+    plant: Any = None,
     B: Any = None,
-    /,
     poles: Any = None,
     *,
     feedback: str = "derivative",
@@ -78,6 +76,7 @@ def eigstruct_place(  # type: ignore[misc]  # the second place is shared by both
     basis: Basis = "coprime",
     chains: Chains = None,
     move: Move = None,
+    inputs: Inputs = None,
     rtol: float = RTOL,
     name: str | None = None,
     progress: bool = True,
@@ -110,7 +109,7 @@ def eigstruct_place(  # type: ignore[misc]  # the second place is shared by both
     chains : dict, optional
         ``{pole: [lengths]}``, the Jordan blocks of a repeated pole, in the order of its columns.
         By default they are as short as the plant allows, the longest first.
-    move, rtol, name, progress
+    move, inputs, rtol, name, progress
         As for `state_place`.
 
     Returns
@@ -148,21 +147,22 @@ def eigstruct_place(  # type: ignore[misc]  # the second place is shared by both
     >>> cl.report.vectors[:, 0].round(9) + 0
     array([3., 1., 0.])
     """
-    model, (poles,) = call_form("eigstruct_place", (plant, B), {"poles": poles})
+    model, (poles,) = call_form("eigstruct_place", (plant, B), {"poles": poles}, inputs=inputs)
     name, derivative = system_name(model, name), is_derivative(feedback)
     request = read_request(model, poles, rtol, method="robust", move=move)
     if derivative:
         require_continuous(model, "derivative feedback")
         request = request._replace(derivative=True, discrete=False)
-    with working(model, progress):
+    with working(len(model.A), progress):
         lengths = chain_lengths(chains, request.poles)
         wishes = Wishes(
             lengths, *_columns(model, request.poles, vectors, params, basis, derivative)
         )
         design = place(model, request, Recipe(partial(wished_candidates, wishes)))
         found, misfit = (None, None) if model.system is None else achieved_vectors(design, wishes)
-        details = {"fixed": design.assignment.reduced.fixed, "vectors": found, "misfit": misfit}
-        return loop_or_gain(model, design.outcome, name, "eigenstructure", **details)
+        return loop_or_gain(
+            model, design, name, method="eigenstructure", vectors=found, misfit=misfit
+        )
 
 
 def _columns(

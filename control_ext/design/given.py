@@ -8,17 +8,23 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import PlacementError
-from ..loop.blocks import rate_labels
 from ..loop.closed_loop import ClosedLoop
-from ..numerics.feedback.derivative import lag_margin
-from ..numerics.feedback.law import closed_matrix, pid_law
-from ..numerics.linalg.dense import EPS, Array, norm
+from ..methods.given import given_loop
+from ..numerics.linalg.dense import Array
 from ..parse.arrays import real_matrix
-from ..parse.plant import Plant, build_system, from_system, require_continuous, system_of
-from ..pipeline.check import Outcome, Spectrum, warn_if_fragile
-from .options import working
-from .results import make_report, system_name
+from ..parse.hardware import Hardware, read_hardware
+from ..parse.plant import (
+    Plant,
+    build_system,
+    from_system,
+    require_continuous,
+    system_name,
+    system_of,
+)
+from ..parse.signals import state_signals
+from ..runtime.scope import working
+from .options import Inputs
+from .results import closed_loop
 
 
 def close_loop(
@@ -27,6 +33,8 @@ def close_loop(
     Ki: ArrayLike | None = None,
     Kd: ArrayLike | None = None,
     *,
+    inputs: Inputs = None,
+    hardware: Hardware | None = None,
     name: str | None = None,
 ) -> ClosedLoop:
     """Close the loop u = v - Kp x - Ki int(x) - Kd dx/dt with gains from anywhere.
@@ -34,11 +42,13 @@ def close_loop(
     Parameters
     ----------
     plant : StateSpace or TransferFunction
-        The plant; continuous unless the law is Kp alone.
+        The plant; continuous if the law has Kd. In discrete time the integral is the sum of dt x.
     Kp, Ki, Kd : array_like, shape (inputs, states), optional
         The gains. The loop gets rank Ki integrators.
-    name : str, optional
-        The name of the closed loop.
+    inputs, name
+        As for `state_place`.
+    hardware : Hardware, optional
+        Shows what these plain gains do behind a sampler, a delay and a lag.
 
     Returns
     -------
@@ -48,10 +58,12 @@ def close_loop(
     Raises
     ------
     PlacementError
-        If I + Kd B is singular, or the plant is discrete and Ki or Kd is not zero.
+        If I + Kd B is singular, or the plant is discrete and Kd is not zero, or the loop overflows.
 
     Warns
     -----
+    UnstableWarning
+        If the loop is unstable.
     FragilityWarning
         If any fast lag would make the loop unstable.
 
@@ -60,28 +72,15 @@ def close_loop(
     >>> cx.close_loop(ct.ss(1, 1, 1, 0), Kp=3).poles()
     array([-2.+0.j])
     """
-    model = from_system(plant)
-    name = system_name(model, name)
-    proportional, integral, derivative = (
-        _gain(K, label, model) for K, label in ((Kp, "Kp"), (Ki, "Ki"), (Kd, "Kd"))
-    )
-    if integral is not None or derivative is not None:
-        require_continuous(model, "a law with Ki or Kd")
-    elif proportional is None:
-        proportional = np.zeros(model.B.shape[::-1])
-    if derivative is not None:
-        through = derivative @ model.B
-        if abs(1 + np.linalg.eigvals(through)).min() <= 4 * EPS * (1 + norm(through)):
-            raise PlacementError(
-                "I + Kd B is singular, so the law does not determine u. Change Kd."
-            )
-        warn_if_fragile(lag_margin(through))
-    law = pid_law(proportional, integral, derivative)
-    with working(model, False):
-        matrix = closed_matrix(model.A, model.B, law)
-        poles = np.linalg.eigvals(matrix).astype(complex)
-        outcome = Outcome(law, Spectrum(poles), matrix, poles, poles, 0 * poles.real, 0.0)
-        return ClosedLoop(system_of(model), law, make_report(model, outcome, "given"), name)
+    model = from_system(plant, inputs)
+    name, timing = system_name(model, name), read_hardware(hardware, model)
+    gains = [_gain(K, label, model) for K, label in ((Kp, "Kp"), (Ki, "Ki"), (Kd, "Kd"))]
+    if gains[2] is not None:
+        require_continuous(model, "a law with Kd")
+    with working(len(model.A), False):
+        return closed_loop(
+            model, given_loop(model, gains, timing), name, "given", {"timing": timing}
+        )
 
 
 def _gain(K: Any, label: str, model: Plant) -> Array | None:
@@ -114,8 +113,9 @@ def with_derivatives(plant: ct.LTI, *, name: str | None = None) -> ct.StateSpace
     ['speed', 'speed_dot']
     """
     model = from_system(plant)
-    system, (A, B, _) = system_of(model), model
-    outputs = system.state_labels + ([] if model.discrete else rate_labels(system))
+    system, (A, B) = system_of(model), model[:2]
+    signals = state_signals(system.state_labels)
+    outputs = signals[: len(A)] + ([] if model.discrete else signals[len(A) :])
     C, D = np.vstack([np.eye(len(A)), A]), np.vstack([np.zeros_like(B), B])
     return build_system(
         (A, B, C[: len(outputs)], D[: len(outputs)]),

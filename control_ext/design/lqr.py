@@ -10,28 +10,36 @@ from numpy.typing import ArrayLike
 
 from ..loop.closed_loop import ClosedLoop
 from ..methods.lqr import derivative_regulator
-from ..numerics.linalg.dense import EPS, Array, norm
+from ..numerics.linalg.dense import EPS, Array, norm, rank
 from ..parse.arrays import real_array, shaped
-from ..parse.plant import call_form, require_continuous
-from .options import working
-from .results import loop_or_gain, system_name
+from ..parse.plant import call_form, require_continuous, system_name
+from ..runtime.scope import working
+from .options import Inputs, as_people_write
+from .results import closed_loop
 
 
 @overload
 def sdf_lqr(
-    plant: ct.LTI, /, Q: ArrayLike, R: ArrayLike, *, name: str | None = ..., progress: bool = ...
+    plant: ct.LTI,
+    Q: ArrayLike,
+    R: ArrayLike,
+    *,
+    inputs: Inputs = ...,
+    name: str | None = ...,
+    progress: bool = ...,
 ) -> ClosedLoop: ...
 @overload
 def sdf_lqr(
-    A: ArrayLike, B: ArrayLike, /, Q: ArrayLike, R: ArrayLike, *, progress: bool = ...
+    A: ArrayLike, B: ArrayLike, Q: ArrayLike, R: ArrayLike, *, progress: bool = ...
 ) -> Array: ...
-def sdf_lqr(  # type: ignore[misc]  # the second place is shared by both forms
-    plant: Any,
+@as_people_write  # type: ignore[misc]  # the second place is shared by both forms
+def sdf_lqr(
+    plant: Any = None,
     B: Any = None,
-    /,
     Q: Any = None,
     R: Any = None,
     *,
+    inputs: Inputs = None,
     name: str | None = None,
     progress: bool = True,
 ) -> ClosedLoop | Array:
@@ -48,7 +56,7 @@ def sdf_lqr(  # type: ignore[misc]  # the second place is shared by both forms
     Q, R : array_like or float
         Symmetric weights: Q positive semidefinite, R positive definite. A number stands for that
         multiple of the identity.
-    name, progress
+    inputs, name, progress
         As for `state_place`.
 
     Returns
@@ -79,14 +87,16 @@ def sdf_lqr(  # type: ignore[misc]  # the second place is shared by both forms
     >>> cx.sdf_lqr([[-1]], [[1]], 3, 1).round(9)
     array([[1.]])
     """
-    model, (Q, R) = call_form("sdf_lqr", (plant, B), {"Q": Q, "R": R})
+    model, (Q, R) = call_form("sdf_lqr", (plant, B), {"Q": Q, "R": R}, inputs=inputs)
     require_continuous(model, "derivative feedback")
     name = system_name(model, name)
     n, m = model.B.shape
     Q, R = _weight(Q, "Q", n, definite=False), _weight(R, "R", m, definite=True)
-    with working(model, progress):
+    with working(len(model.A), progress):
         outcome, fixed = derivative_regulator(model, Q, R)
-        return loop_or_gain(model, outcome, name, "lqr", fixed=fixed)
+        if model.system is None:
+            return np.ascontiguousarray(outcome.law.Kd)
+        return closed_loop(model, outcome, name, "lqr", fixed=fixed)
 
 
 def _weight(value: Any, name: str, size: int, definite: bool) -> Array:
@@ -96,6 +106,11 @@ def _weight(value: Any, name: str, size: int, definite: bool) -> Array:
         raise ct.ControlArgument(f"{name} must be symmetric")
     M = (M + M.T) / 2
     least = np.linalg.eigvalsh(M)[0]
+    if definite and least > 0 and rank(M) < size:
+        raise ct.ControlArgument(
+            f"{name} must be positive definite, but is singular to within rounding: its least "
+            f"eigenvalue is {least:.3g}. Weigh every combination of the inputs."
+        )
     if least <= 0 if definite else least < -16 * size * EPS * norm(M):
         raise ct.ControlArgument(
             f"{name} must be positive {'' if definite else 'semi'}definite, but has the "

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from ..loop.report import Report
 from ..loop.varying import TimeVaryingLoop
 from ..methods.varying import Checked, place_varying
+from ..numerics.linalg.spectrum import is_stable
 from ..parse.arrays import number
+from ..parse.plant import checked_name
 from ..parse.poles import grouped_poles
 from ..parse.varying import time_span, varying_pair
 from ..pipeline.reduce import NO_POLES
@@ -68,7 +70,7 @@ def ltv_place(
     FragilityWarning, AccuracyWarning
         As for `sdf_place`, at the worst time.
     UnstableWarning
-        If x grows over the span, because the transformation shrinks faster than the poles decay.
+        If a pole is unstable, or x grows over the span because the transformation shrinks faster than the poles decay.
 
     Notes
     -----
@@ -83,7 +85,7 @@ def ltv_place(
     array([[-1.,  3.]])
     """
     span, (flat, groups) = time_span(t_span), grouped_poles(poles)
-    rtol = number(rtol, "rtol", 0, np.inf)
+    rtol, name = number(rtol, "rtol", 0, np.inf), checked_name(name)
     request = Request(flat, False, rtol, is_derivative(feedback), groups=groups)
     with Progress(bool(progress)), np.errstate(all="ignore"):
         pair = varying_pair(A, B, span)
@@ -95,6 +97,7 @@ def _report(checked: Checked, request: Request) -> Report:
     frame = checked.frame
     through = np.linalg.eigvals(frame.K @ frame.B) if request.derivative else np.zeros(1)
     return Report(
+        stable=not checked.growing and is_stable(request.poles, checked.achieved, False),
         method="frobenius",
         requested=request.poles,
         achieved=checked.achieved,
@@ -105,6 +108,6 @@ def _report(checked: Checked, request: Request) -> Report:
         error=checked.error,
         condition=float(np.linalg.cond(frame.T, "fro").max()),
         gain_norm=float(np.linalg.norm(frame.K, axis=(1, 2)).max()),
-        lag_tolerant=bool(through.real.min() > -1),
-        delay_tolerant=bool(abs(through).max() < 1),
+        lag_tolerant=bool(through.real.min() > -1) and not checked.growing,
+        delay_tolerant=bool(abs(through).max() < 1) and not checked.growing,
     )

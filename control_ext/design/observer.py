@@ -2,60 +2,48 @@
 
 from __future__ import annotations
 
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..loop.observer import Observer
-from ..methods.choice import PLAIN
+from ..loop.reporting import make_report
+from ..methods.observer import place_observer
 from ..numerics.linalg.dense import Array
-from ..parse.plant import call_form
-from ..pipeline.request import DUAL, RTOL
-from ..pipeline.run import place
-from .options import Move, Poles, read_request, working
-from .results import make_report, system_name
+from ..parse.plant import call_form, system_name
+from ..pipeline.request import RTOL
+from ..runtime.scope import working
+from .options import Inputs, Move, Placing, Poles, as_people_write, read_request
 
 
 @overload
 def observer_place(
     plant: ct.LTI,
-    /,
     poles: Poles,
     *,
-    method: str = ...,
-    move: Move = ...,
-    q: ArrayLike | None = ...,
-    gain_weight: float = ...,
-    rtol: float = ...,
+    kind: str = ...,
+    inputs: Inputs = ...,
     name: str | None = ...,
-    progress: bool = ...,
+    **options: Unpack[Placing],
 ) -> Observer: ...
 @overload
 def observer_place(
-    A: ArrayLike,
-    C: ArrayLike,
-    /,
-    poles: Poles,
-    *,
-    method: str = ...,
-    move: Move = ...,
-    q: ArrayLike | None = ...,
-    gain_weight: float = ...,
-    rtol: float = ...,
-    progress: bool = ...,
+    A: ArrayLike, C: ArrayLike, poles: Poles, *, kind: str = ..., **options: Unpack[Placing]
 ) -> Array: ...
-def observer_place(  # type: ignore[misc]  # the second place is shared by both forms
-    plant: Any,
+@as_people_write  # type: ignore[misc]  # the second place is shared by both forms
+def observer_place(
+    plant: Any = None,
     C: Any = None,
-    /,
     poles: Any = None,
     *,
+    kind: str = "full",
     method: str = "auto",
     move: Move = None,
     q: ArrayLike | None = None,
     gain_weight: float = 0.0,
+    inputs: Inputs = None,
     rtol: float = RTOL,
     name: str | None = None,
     progress: bool = True,
@@ -71,6 +59,12 @@ def observer_place(  # type: ignore[misc]  # the second place is shared by both 
         The plant, or its matrix A.
     C : array_like, shape (outputs, states)
         Only with the matrix A.
+    kind : {"full", "current", "reduced"}
+        "current" is for a discrete plant: it corrects the prediction with this sample's outputs,
+        and has the poles of A - L C A. "reduced" estimates only what the outputs do not tell, and
+        takes n - rank C poles; L then has a row for each of the states that it estimates.
+    inputs : int, str or list of them, optional
+        The system's inputs that the observer knows; by default all.
     poles, method, move, q, gain_weight, rtol, name, progress
         As for `state_place`, with outputs in the place of inputs. Kept modes keep their left
         eigenvectors.
@@ -102,17 +96,15 @@ def observer_place(  # type: ignore[misc]  # the second place is shared by both 
     array([[3.],
            [2.]])
     """
-    dual, (poles,) = call_form("observer_place", (plant, C), {"poles": poles}, second="C")
+    dual, (poles,) = call_form(
+        "observer_place", (plant, C), {"poles": poles}, second="C", inputs=inputs
+    )
     name = system_name(dual, name)
     request = read_request(dual, poles, rtol, method=method, move=move, q=q, weight=gain_weight)
-    with working(dual, progress):
-        assignment, candidate, outcome = place(dual, request._replace(words=DUAL), PLAIN)
+    with working(len(dual.A), progress):
+        pair, (assignment, candidate, outcome, _) = place_observer(dual, request, kind)
         L = np.ascontiguousarray(candidate.K.T)
         if dual.system is None:
             return L
-        return Observer(
-            dual.system,
-            L,
-            make_report(dual, outcome, candidate.method, assignment.reduced.fixed),
-            name,
-        )
+        report = make_report(pair, outcome, candidate.method, assignment.reduced.fixed)
+        return Observer(dual.system, L, report, name, kind, dual.actuators)

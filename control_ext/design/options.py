@@ -1,30 +1,56 @@
 """The options that the design functions share."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypedDict, TypeVar
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..errors import PlacementError
 from ..methods.choice import METHODS
-from ..parse.arrays import choice, number, real_array
+from ..numerics.linalg.dense import Array
+from ..parse.arrays import choice, number, real_array, real_matrix
 from ..parse.plant import Plant
 from ..parse.poles import grouped_poles, is_column, mode_chooser
+from ..parse.signals import places
 from ..pipeline.request import Request
-from ..runtime.progress import Progress
-from ..runtime.threads import one_thread
 
 Poles = ArrayLike | Sequence[ArrayLike]
 Move = ArrayLike | Callable[[complex], Any] | None
+Inputs = int | str | Sequence[int | str] | None
+P = ParamSpec("P")
+T = TypeVar("T")
 
 
-@contextmanager
-def working(plant: Plant, progress: bool) -> Iterator[None]:
-    """The scope of a design. Overflow on the way needs no warning: the check sees its effects."""
-    with Progress(bool(progress)), one_thread(len(plant.A)), np.errstate(all="ignore"):
-        yield
+class Common(TypedDict, total=False):
+    """The keywords that all placing functions take, for the overloads of their two call forms."""
+
+    move: Move
+    rtol: float
+    progress: bool
+
+
+class Placing(Common, total=False):
+    method: str
+    q: ArrayLike | None
+    gain_weight: float
+
+
+def as_people_write(function: Callable[P, T]) -> Callable[P, T]:
+    """Take the keywords of python-control and of the textbooks too: A, sys and p."""
+
+    @wraps(function)
+    def wrapper(*args: P.args, **keywords: P.kwargs) -> T:
+        for alias, own in (("A", "plant"), ("sys", "plant"), ("p", "poles")):
+            if alias in keywords:
+                if own in keywords or (args and own == "plant"):
+                    raise ct.ControlArgument(f"{alias} is another name for {own}: give only one")
+                keywords[own] = keywords.pop(alias)
+        return function(*args, **keywords)
+
+    return wrapper
 
 
 def is_derivative(feedback: Any) -> bool:
@@ -67,3 +93,21 @@ def read_request(
         q=q,
         gain_weight=weight,
     )
+
+
+def read_integrate(integrate: Any, plant: Plant) -> Array | None:
+    """The rows to integrate, given as such or as names of outputs."""
+    if integrate is None:
+        return None
+    listed = integrate if isinstance(integrate, list | tuple) else [integrate]
+    if not any(isinstance(one, str) for one in listed):
+        return real_matrix(integrate, "integrate", None, len(plant.A), "a column for each state")
+    if plant.system is None:
+        raise ct.ControlArgument("matrices have no named outputs: give integrate as rows of C")
+    rows = places(plant.system.output_labels, integrate, "integrate")
+    if plant.system.D[rows][:, plant.actuators].any():
+        raise PlacementError(
+            f"u feeds straight through to {integrate!r}, but the law integrates states only. Give "
+            "integrate as rows on the states."
+        )
+    return plant.system.C[rows]

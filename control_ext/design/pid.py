@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple, overload
+from typing import Any, NamedTuple, Unpack, overload
 
 import control as ct
 import numpy as np
@@ -11,16 +11,26 @@ from numpy.typing import ArrayLike
 
 from ..errors import PoleSetError
 from ..loop.closed_loop import ClosedLoop
-from ..methods.pid import Terms, place_pid
+from ..methods.pid.design import FORMULAS, PID_METHODS, Terms, place_pid
 from ..numerics.feedback.pid_split import Weights
 from ..numerics.linalg.dense import Array
 from ..numerics.linalg.spectrum import is_zero
-from ..parse.arrays import choice, real_array, real_matrix
-from ..parse.plant import call_form, require_continuous
+from ..parse.arrays import choice, real_array
+from ..parse.hardware import Hardware, read_hardware
+from ..parse.plant import call_form, require_continuous, system_name
 from ..parse.poles import paired_poles
 from ..pipeline.request import RTOL
-from .options import Poles, read_request, working
-from .results import make_report, system_name
+from ..runtime.scope import working
+from .options import (
+    Common,
+    Inputs,
+    Move,
+    Poles,
+    as_people_write,
+    read_integrate,
+    read_request,
+)
+from .results import designed_loop
 
 
 class PIDGains(NamedTuple):
@@ -31,47 +41,42 @@ class PIDGains(NamedTuple):
     Kd: Array
 
 
+class _Options(Common, total=False):
+    terms: str
+    method: str
+    weights: ArrayLike | None
+    integrate: ArrayLike | None
+    stages: Sequence[Poles] | None
+
+
 @overload
 def pid_place(
     plant: ct.LTI,
-    /,
     poles: Poles,
     *,
-    terms: str = ...,
-    method: str = ...,
-    weights: ArrayLike | None = ...,
-    integrate: ArrayLike | None = ...,
-    stages: Sequence[Poles] | None = ...,
-    rtol: float = ...,
+    inputs: Inputs = ...,
+    hardware: Hardware | None = ...,
     name: str | None = ...,
-    progress: bool = ...,
+    **options: Unpack[_Options],
 ) -> ClosedLoop: ...
 @overload
 def pid_place(
-    A: ArrayLike,
-    B: ArrayLike,
-    /,
-    poles: Poles,
-    *,
-    terms: str = ...,
-    method: str = ...,
-    weights: ArrayLike | None = ...,
-    integrate: ArrayLike | None = ...,
-    stages: Sequence[Poles] | None = ...,
-    rtol: float = ...,
-    progress: bool = ...,
+    A: ArrayLike, B: ArrayLike, poles: Poles, **options: Unpack[_Options]
 ) -> PIDGains: ...
-def pid_place(  # type: ignore[misc]  # the second place is shared by both forms
-    plant: Any,
+@as_people_write  # type: ignore[misc]  # the second place is shared by both forms
+def pid_place(
+    plant: Any = None,
     B: Any = None,
-    /,
     poles: Any = None,
     *,
     terms: str = "PID",
-    method: str = "min_gain",
+    method: str = "auto",
     weights: ArrayLike | None = None,
     integrate: ArrayLike | None = None,
     stages: Sequence[Poles] | None = None,
+    move: Move = None,
+    inputs: Inputs = None,
+    hardware: Hardware | None = None,
     rtol: float = RTOL,
     name: str | None = None,
     progress: bool = True,
@@ -83,29 +88,32 @@ def pid_place(  # type: ignore[misc]  # the second place is shared by both forms
     Parameters
     ----------
     plant : StateSpace, TransferFunction or array_like
-        The continuous plant, or its matrix A.
+        The plant, or its matrix A, which is continuous. A discrete system takes ``terms="PI"``;
+        its integral is the sum of dt x over past samples.
     B : array_like, shape (states, inputs)
         Only with the matrix A.
     poles : array_like
         One for each state and each integrator. There is an integrator for each independent input,
         or for each row of `integrate`. Given poles for the states only, real ones are added from
-        5 times the fastest up, and listed in ``report.added``.
+        5 times the fastest that moves up, and listed in ``report.added``.
     terms : {"PID", "PI", "PD"}
         The terms of the law.
-    method : {"min_gain", "formula", "staged"}
-        "min_gain" takes any number of inputs: of all gains with Kd B = 0 that give the closed loop
-        of `state_place`, the least. "formula" and "staged" are the single-input schemes of
+    method : {"auto", "min_gain", "margin", "formula", "staged"}
+        "min_gain" takes, of all gains with Kd B = 0 that give the closed loop of `state_place`,
+        the least. "auto" takes the least whose derivative term does not rest on a cancellation,
+        and is no more exposed to errors in the plant than PI; that may be Kd = 0. "margin" does
+        so for the closed loop of that method. "formula" and "staged" are the single-input schemes of
         Sujitjorn and Wiboonjaroen (2011), evaluated exactly. "staged" takes poles for the states
         only, and implies the last one.
     weights : (p, i, d), optional
-        For "min_gain": positive factors, to minimise the norm of [p Kp, i Ki, d Kd].
-    integrate : array_like, shape (integrators, states), optional
-        For "min_gain": C, to make Ki = Kz C. Then C x returns to zero under any constant
-        disturbance, not only one that enters with the input.
+        Positive factors, to minimise the norm of [p Kp, i Ki, d Kd].
+    integrate : array_like of the shape (integrators, states), or names of outputs, optional
+        C, to make Ki = Kz C. Then C x returns to zero under any constant disturbance, not only
+        one that enters with the input.
     stages : (poles after P, poles after D)
         For "staged": the two intermediate sets.
-    rtol, name, progress
-        As for `state_place`.
+    move, inputs, hardware, rtol, name, progress
+        As for `state_place`; `hardware` needs ``terms="PI"``.
 
     Returns
     -------
@@ -119,15 +127,17 @@ def pid_place(  # type: ignore[misc]  # the second place is shared by both forms
     UncontrollableError
         If the request would move a mode that no input reaches.
     PlacementError
-        If the plant is discrete, has a zero at the origin or too few inputs for `integrate`, or
-        has several inputs for a single-input method.
+        If the plant has a zero at the origin or too few inputs for `integrate`, has several
+        inputs for a single-input method, or is discrete under a derivative term.
 
     Warns
     -----
     UnstableWarning
-        If the pole that "staged" implies, or a fixed mode that was not requested, is unstable.
-    AccuracyWarning, FragilityWarning
-        As for `sdf_place`.
+        As for `state_place`, and if the pole that "staged" implies is unstable.
+    FragilityWarning
+        As for `sdf_place`, and if the gains of "min_gain" rest on a cancellation.
+    AccuracyWarning
+        As for `state_place`.
 
     Notes
     -----
@@ -138,35 +148,44 @@ def pid_place(  # type: ignore[misc]  # the second place is shared by both forms
     >>> cx.pid_place([[3, 1], [4, 0]], [[0], [1]], [-3, -4, -20], method="formula")
     PIDGains(Kp=array([[13.,  3.]]), Ki=array([[696., 152.]]), Kd=array([[27.,  0.]]))
     """
-    model, (poles,) = call_form("pid_place", (plant, B), {"poles": poles})
-    require_continuous(model, "state-PID feedback")
-    name = system_name(model, name)
-    terms = choice(terms, "terms", ("PID", "PI", "PD"))
-    method = choice(method, "method", ("min_gain", "formula", "staged"))
-    _refuse_clashes(terms, method, weights, integrate, stages)
-    request = read_request(model, poles, rtol)._replace(discrete=False)
-    C = None
-    if integrate is not None:
-        C = real_matrix(integrate, "integrate", None, len(model.A), "a column for each state")
-    wishes = Terms(terms, method, _weights(weights), C, None if stages is None else _stages(stages))
-    with working(model, progress):
-        (assignment, _, outcome), added = place_pid(model, request, wishes)
+    model, (poles,) = call_form("pid_place", (plant, B), {"poles": poles}, inputs=inputs)
+    name, timing = system_name(model, name), read_hardware(hardware, model)
+    terms, method = (
+        choice(terms, "terms", ("PID", "PI", "PD")),
+        choice(method, "method", PID_METHODS),
+    )
+    if "D" in terms or method in FORMULAS:
+        require_continuous(model, "the derivative term" if "D" in terms else f"method {method!r}")
+    given = {"weights": weights, "integrate": integrate, "stages": stages, "move": move}
+    _refuse_clashes(terms, method, {**given, "hardware": timing})
+    request = read_request(model, poles, rtol, move=move)._replace(discrete=bool(model.discrete))
+    C, pair = read_integrate(integrate, model), None if stages is None else _stages(stages)
+    with working(len(model.A), progress):
+        design, added = place_pid(
+            model, request, Terms(terms, method, _weights(weights), C, pair, timing)
+        )
         if model.system is not None:
-            report = make_report(model, outcome, method, assignment.reduced.fixed, len(added))
-            return ClosedLoop(model.system, outcome.law, report, name)
+            return designed_loop(model, design, name, added=len(added))
+    outcome = design.outcome
     gains = outcome.law.Kp, outcome.law.Ki, outcome.law.Kd
     shape = model.B.shape[::-1]
     return PIDGains(*(np.zeros(shape) if K is None else np.ascontiguousarray(K) for K in gains))
 
 
-def _refuse_clashes(terms: str, method: str, weights: Any, integrate: Any, stages: Any) -> None:
+def _refuse_clashes(terms: str, method: str, options: dict[str, Any]) -> None:
+    given = [name for name, value in options.items() if value is not None]
+    free = [name for name in given if name != "stages"]
     for clash, message in (
-        (method != "min_gain" and weights is not None, "weights needs method='min_gain'"),
-        (method != "min_gain" and integrate is not None, "integrate needs method='min_gain'"),
-        (terms == "PD" and integrate is not None, "integrate needs terms='PID' or 'PI'"),
+        (method in FORMULAS and free, f"{' and '.join(free)} needs method='auto' or 'min_gain'"),
+        (
+            "hardware" in given and terms != "PI",
+            "hardware needs terms='PI': its law has memory, and no use for a derivative term",
+        ),
+        ("hardware" in given and "weights" in given, "weights and hardware do not go together"),
+        (terms == "PD" and "integrate" in given, "integrate needs terms='PID' or 'PI'"),
         (method == "staged" and terms != "PID", "method='staged' needs terms='PID'"),
         (
-            (method == "staged") != (stages is not None),
+            (method == "staged") != ("stages" in given),
             "method='staged' and stages=(poles after P, poles after D) go together",
         ),
     ):

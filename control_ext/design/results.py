@@ -2,63 +2,40 @@
 
 from typing import Any
 
-import control as ct
 import numpy as np
 
 from ..loop.closed_loop import ClosedLoop
-from ..loop.report import Report
-from ..numerics.feedback.derivative import delay_margin, lag_margin
-from ..numerics.linalg.dense import Array, norm
-from ..numerics.linalg.spectrum import condition
+from ..loop.reporting import make_report
+from ..numerics.linalg.dense import Array
 from ..parse.plant import Plant, system_of
 from ..pipeline.check import Outcome
-from ..pipeline.reduce import NO_POLES
+from ..pipeline.run import Design
 
 
-def make_report(
+def closed_loop(
     plant: Plant,
     outcome: Outcome,
+    name: str | None,
     method: str,
-    fixed: Array = NO_POLES,
-    added: int = 0,
+    wiring: dict[str, Any] | None = None,
     **more: Any,
-) -> Report:
-    """The report of an outcome whose last `added` chosen poles were ours."""
-    law, spectrum = outcome.law, outcome.spectrum
-    through = np.zeros((1, 1)) if law.Kd is None else law.Kd @ plant.B
-    return Report(
-        method=method,
-        requested=outcome.requested,
-        achieved=outcome.achieved,
-        fixed=fixed,
-        kept=spectrum.kept,
-        added=spectrum.chosen[len(spectrum.chosen) - added :],
-        implied=spectrum.implied,
-        error=outcome.error,
-        condition=condition(outcome.matrix),
-        gain_norm=norm(np.hstack([K for K in (law.Kp, law.Ki, law.Kd) if K is not None])),
-        lag_tolerant=lag_margin(through) > 0,
-        delay_tolerant=delay_margin(through) > 0,
-        plant_name="" if plant.system is None else plant.system.name,
-        **more,
+) -> ClosedLoop:
+    """`wiring` is what the loop has besides a static law; the rest goes into the report."""
+    wiring = wiring or {}
+    step = wiring["timing"].dt if wiring.get("timing") else 0.0
+    report = make_report(plant, outcome, method, step=step, **more)
+    return ClosedLoop(
+        system_of(plant), outcome.law, report, name, actuators=plant.actuators, **wiring
     )
 
 
-def system_name(plant: Plant, name: str | None) -> str | None:
-    """The name for the result, checked before any work is done."""
-    if name is not None and plant.system is None:
-        raise ct.ControlArgument("name is for a system, but matrices were given: leave it out")
-    if name is not None and (not isinstance(name, str) or "." in name):
-        raise ct.ControlArgument(f"name must be text without a full stop, not {name!r}")
-    return name
+def designed_loop(plant: Plant, design: Design, name: str | None, **more: Any) -> ClosedLoop:
+    details = {"method": design.candidate.method, "fixed": design.assignment.reduced.fixed, **more}
+    return closed_loop(plant, design.outcome, name, wiring=design.wiring, **details)
 
 
-def loop_or_gain(
-    plant: Plant, outcome: Outcome, name: str | None, method: str, **more: Any
-) -> ClosedLoop | Array:
+def loop_or_gain(plant: Plant, design: Design, name: str | None, **more: Any) -> ClosedLoop | Array:
     """System in, system out; matrices in, the one gain out."""
     if plant.system is None:
-        return np.ascontiguousarray(outcome.law.Kp if outcome.law.Kd is None else outcome.law.Kd)
-    return ClosedLoop(
-        system_of(plant), outcome.law, make_report(plant, outcome, method, **more), name
-    )
+        return np.ascontiguousarray(design.candidate.K)
+    return designed_loop(plant, design, name, **more)

@@ -6,19 +6,19 @@ from collections.abc import Sequence
 
 import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..loop.blocks import output_rows
 from ..loop.closed_loop import ClosedLoop
-from ..methods.choice import PLAIN
-from ..methods.tuning import Tuner
+from ..methods.specs.tuning import place_by_specs
 from ..parse.arrays import number
-from ..parse.plant import from_system, system_of
-from ..pipeline.reduce import NO_POLES
-from ..pipeline.request import RTOL, Request
-from ..pipeline.run import place
+from ..parse.hardware import Hardware, read_hardware
+from ..parse.plant import from_system, system_name, system_of
+from ..parse.signals import places
+from ..pipeline.request import RTOL
+from ..runtime.scope import working
 from ..specs import Specs
-from .options import working
-from .results import make_report, system_name
+from .options import Inputs, read_integrate
+from .results import designed_loop
 
 
 def spec_place(
@@ -26,11 +26,17 @@ def spec_place(
     specs: Specs,
     *,
     outputs: int | str | Sequence[int | str] | None = None,
+    integrate: ArrayLike | None = None,
+    inputs: Inputs = None,
+    hardware: Hardware | None = None,
     rtol: float = RTOL,
     name: str | None = None,
     progress: bool = True,
 ) -> ClosedLoop:
-    """Find the slowest state feedback, u = -K x, whose tracking response meets a specification.
+    """Find the state feedback, u = -K x, that meets a specification with the least effort.
+
+    Only designs with a disk margin of 0.5 count, and a tie goes to the margin. If none has that,
+    the best margin wins.
 
     Parameters
     ----------
@@ -39,30 +45,38 @@ def spec_place(
     specs : Specs
         The limits, for the step from each reference to its own output.
     outputs : int, str or list of them, optional
-        The outputs to track, as for `ClosedLoop.tracking`; by default all.
-    rtol, name, progress
+        The outputs to track, as for `ClosedLoop.tracking`. By default those that `integrate`
+        names, or else all.
+    integrate : array_like or names of outputs, optional
+        As for `pid_place`: the law gets these integrators.
+    inputs, hardware, rtol, name, progress
         As for `state_place`.
 
     Returns
     -------
     ClosedLoop
-        `control.step_info` of its ``tracking(outputs)`` meets the limits, on its default time
-        grid and on a fine one. With several outputs, give it one channel ``[i, i]`` at a time:
-        it fails on the others, whose final value is 0.
+        `control.step_info` of its ``tracking(outputs)`` meets the limits. Give it times for a
+        discrete or stiff loop: its default ones can be far too short. With several outputs, give it one channel
+        ``[i, i]`` at a time: it fails on the others, whose final value is 0.
 
     Raises
     ------
     PlacementError
-        If no design that was tried meets the limits, with the figures and the poles of the
-        nearest; or if the plant cannot track, as for `ClosedLoop.tracking`.
+        If no design that was tried meets the limits, with those that the nearest misses; or if the
+        plant cannot track, as for `ClosedLoop.tracking`.
     UncontrollableError
         If a mode that no input reaches is unstable.
 
+    Warns
+    -----
+    FragilityWarning
+        If the best disk margin is below 0.1.
+
     Notes
     -----
-    The search covers a dominant pair of several dampings with faster real poles, and the same
-    with poles on the plant's slow stable zeros. Each pattern is scaled until it just meets the
-    limits, and the one whose fastest pole is slowest wins.
+    The search covers regulators that weigh the outputs, their rates and their integrals, and pole
+    patterns with a dominant pair, also with poles on the plant's slow stable zeros. Each is sped up
+    until it just meets the limits. Stable modes that are fast enough stay where they are.
 
     Examples
     --------
@@ -73,11 +87,11 @@ def spec_place(
     """
     if not isinstance(specs, Specs):
         raise ct.ControlArgument(f"specs must be a control_ext.Specs, not {type(specs).__name__}")
-    model = from_system(plant)
-    name = system_name(model, name)
-    request = Request(NO_POLES, model.discrete, number(rtol, "rtol", 0, np.inf))
-    with working(model, progress):
-        poles = Tuner(model, specs, output_rows(system_of(model), outputs), request).tune()
-        assignment, candidate, outcome = place(model, request._replace(poles=poles), PLAIN)
-        report = make_report(model, outcome, candidate.method, assignment.reduced.fixed)
-        return ClosedLoop(system_of(model), outcome.law, report, name)
+    model = from_system(plant, inputs)
+    name, timing = system_name(model, name), read_hardware(hardware, model)
+    C, labels = read_integrate(integrate, model), system_of(model).output_labels
+    if outputs is None and C is not None and np.asarray(integrate).dtype.kind == "U":
+        outputs = np.ravel(integrate).tolist()  # type: ignore[arg-type]
+    rows, rtol = places(labels, outputs, "outputs"), number(rtol, "rtol", 0, np.inf)
+    with working(progress=progress):
+        return designed_loop(model, place_by_specs(model, specs, rows, C, timing, rtol), name)

@@ -2,59 +2,43 @@
 
 from __future__ import annotations
 
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 import control as ct
 from numpy.typing import ArrayLike
 
 from ..loop.closed_loop import ClosedLoop
-from ..methods.choice import PLAIN
 from ..numerics.linalg.dense import Array
-from ..parse.plant import call_form
+from ..parse.hardware import Hardware
 from ..pipeline.request import RTOL
-from ..pipeline.run import place
-from .options import Move, Poles, read_request, working
-from .results import loop_or_gain, system_name
+from .options import Inputs, Move, Placing, Poles, as_people_write
+from .static import Call, place_static
 
 
 @overload
 def state_place(
     plant: ct.LTI,
-    /,
     poles: Poles,
     *,
-    method: str = ...,
-    move: Move = ...,
-    q: ArrayLike | None = ...,
-    gain_weight: float = ...,
-    rtol: float = ...,
+    inputs: Inputs = ...,
+    hardware: Hardware | None = ...,
     name: str | None = ...,
-    progress: bool = ...,
+    **options: Unpack[Placing],
 ) -> ClosedLoop: ...
 @overload
+def state_place(A: ArrayLike, B: ArrayLike, poles: Poles, **options: Unpack[Placing]) -> Array: ...
+@as_people_write  # type: ignore[misc]  # the second place is shared by both forms
 def state_place(
-    A: ArrayLike,
-    B: ArrayLike,
-    /,
-    poles: Poles,
-    *,
-    method: str = ...,
-    move: Move = ...,
-    q: ArrayLike | None = ...,
-    gain_weight: float = ...,
-    rtol: float = ...,
-    progress: bool = ...,
-) -> Array: ...
-def state_place(  # type: ignore[misc]  # the second place is shared by both forms
-    plant: Any,
+    plant: Any = None,
     B: Any = None,
-    /,
     poles: Any = None,
     *,
     method: str = "auto",
     move: Move = None,
     q: ArrayLike | None = None,
     gain_weight: float = 0.0,
+    inputs: Inputs = None,
+    hardware: Hardware | None = None,
     rtol: float = RTOL,
     name: str | None = None,
     progress: bool = True,
@@ -66,7 +50,7 @@ def state_place(  # type: ignore[misc]  # the second place is shared by both for
     Parameters
     ----------
     plant : StateSpace, TransferFunction or array_like
-        The plant, or its matrix A. A transfer function is realised with `control.ss`.
+        The plant, or its matrix A. Systems of `scipy.signal` serve too.
     B : array_like, shape (states, inputs)
         Only with the matrix A.
     poles : array_like
@@ -74,11 +58,14 @@ def state_place(  # type: ignore[misc]  # the second place is shared by both for
         order. For ``method="frobenius"`` they may be nested, one group for each input.
     method : str, default "auto"
         "auto"
-            With one effective input the unique gain, correctly rounded; else "robust".
+            With one effective input the unique gain, correctly rounded; else "robust", or
+            with `hardware`, "margin".
         "robust"
             The best-conditioned eigenvectors that are found.
         "min_gain"
             The least Frobenius norm of K that is found with the poles within `rtol`.
+        "margin"
+            The greatest disk margin that is found; ties go to less gain and better conditioning.
         "schur"
             Varga's Schur method: fast, not robust.
         "ackermann", "bass_gura", "direct"
@@ -94,8 +81,13 @@ def state_place(  # type: ignore[misc]  # the second place is shared by both for
         The mixture of inputs for "unity_rank"; chosen if not given.
     gain_weight : float, default 0
         For "robust": w from 0 to 1, to minimise (1 - w) log condition + w log norm(K).
+    inputs : int, str or list of them, optional
+        The system's actuators. Its other inputs are disturbances, and stay inputs of the loop.
+    hardware : Hardware, optional
+        A sampler, a delay and a lag in the loop. The plant and the poles are then continuous, and
+        the result is ``controller()``, since the law has memory.
     rtol : float, default 1e-4
-        The relative pole error above which to warn.
+        The pole error above which to warn, relative to the distance from s = 0 or z = 1.
     name : str, optional
         The name of the closed loop.
     progress : bool, default True
@@ -118,9 +110,10 @@ def state_place(  # type: ignore[misc]  # the second place is shared by both for
     Warns
     -----
     AccuracyWarning
-        If the achieved poles miss by more than `rtol`.
+        If the achieved poles miss by more than `rtol`, or their polynomial by more than 10% on
+        the stability boundary.
     UnstableWarning
-        If a fixed or kept mode that was not requested is unstable.
+        If a requested pole, or a fixed, kept or cancelled one, is unstable.
 
     Notes
     -----
@@ -137,9 +130,6 @@ def state_place(  # type: ignore[misc]  # the second place is shared by both for
     >>> cl.report.error < 1e-12
     True
     """
-    model, (poles,) = call_form("state_place", (plant, B), {"poles": poles})
-    name = system_name(model, name)
-    request = read_request(model, poles, rtol, method=method, move=move, q=q, weight=gain_weight)
-    with working(model, progress):
-        assignment, candidate, outcome = place(model, request, PLAIN)
-        return loop_or_gain(model, outcome, name, candidate.method, fixed=assignment.reduced.fixed)
+    options = {"method": method, "move": move, "q": q, "weight": gain_weight}
+    call = Call("state_place", plant, B, poles, False, options, rtol, name, progress)
+    return place_static(call, inputs, hardware)

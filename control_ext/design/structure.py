@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import UncontrollableError
+from ..errors import PlacementError, UncontrollableError
 from ..numerics.exact.ball import BallMatrix, balls, rounded
 from ..numerics.exact.factors import coprime_coefficients, unimodular_coefficients
 from ..numerics.exact.frobenius import last_states, transformation
-from ..numerics.linalg.dense import Array, balanced, norm
+from ..numerics.linalg.dense import Array, balanced, norm, shifted
 from ..numerics.linalg.spectrum import clearly_stable
 from ..numerics.polynomial import PolynomialMatrix
 from ..parse.plant import Plant, build_system, call_form, system_of
 from ..pipeline.allot import stuck_modes
 from ..pipeline.reduce import NO_POLES, Reduced, reduce
 from ..pipeline.request import Request
-from .options import working
+from ..runtime.scope import working
+from .options import as_people_write
 
 
 class Controllability(NamedTuple):
@@ -40,7 +43,8 @@ class Controllability(NamedTuple):
     stabilizable: bool
 
 
-def controllability(plant: Any, B: ArrayLike | None = None, /) -> Controllability:
+@as_people_write
+def controllability(plant: Any = None, B: ArrayLike | None = None) -> Controllability:
     """Find the controllability indices and the modes that feedback cannot move.
 
     Parameters
@@ -66,15 +70,26 @@ def controllability(plant: Any, B: ArrayLike | None = None, /) -> Controllabilit
     ((1,), array([-1.]), True)
     """
     model, _ = call_form("controllability", (plant, B), {})
-    with working(model, True):
-        reduced = reduce(model.A, model.B, thorough=True)
+    with working(len(model.A)):
+        reduced = reduce(model.A, model.B, thorough=True, rest=model.rest)
     stable = clearly_stable(reduced.fixed, bool(model.discrete), norm(balanced(model.A)))
     return Controllability(reduced.form.indices, np.sort(reduced.fixed), bool(stable.all()))
 
 
+def _finite(work: Callable[[], Sequence[Array]], what: str) -> Sequence[Array]:
+    with suppress(np.linalg.LinAlgError, OverflowError):
+        found = work()
+        if all(np.isfinite(part).all() for part in found):
+            return found
+    raise PlacementError(
+        f"{what} of this plant has entries beyond the range of doubles, since it holds powers of A "
+        "and the inverse of [B, A B, ...]. Choose units of time and input that bring A and B near 1."
+    )
+
+
 def controllable_part(model: Plant, what: str) -> Reduced:
     """The reduction of a plant that has to be controllable as a whole."""
-    reduced = reduce(model.A, model.B, thorough=True)
+    reduced = reduce(model.A, model.B, thorough=True, rest=model.rest)
     if len(reduced.fixed):
         request = Request(NO_POLES, bool(model.discrete))
         raise UncontrollableError(
@@ -86,7 +101,8 @@ def controllable_part(model: Plant, what: str) -> Reduced:
     return reduced
 
 
-def frobenius_form(plant: Any, B: ArrayLike | None = None, /) -> tuple[ct.StateSpace, Array]:
+@as_people_write
+def frobenius_form(plant: Any = None, B: ArrayLike | None = None) -> tuple[ct.StateSpace, Array]:
     """Transform a controllable plant to the Frobenius form, z = T x.
 
     The form has a companion block for each input, with ones above its diagonal and coefficients in
@@ -120,7 +136,7 @@ def frobenius_form(plant: Any, B: ArrayLike | None = None, /) -> tuple[ct.StateS
     """
     model, _ = call_form("frobenius_form", (plant, B), {})
     system, n = system_of(model), len(model.A)
-    with working(model, True):
+    with working(len(model.A)):
         indices = controllable_part(model, "the Frobenius form").form.indices
         last = last_states(indices)
 
@@ -131,13 +147,16 @@ def frobenius_form(plant: Any, B: ArrayLike | None = None, /) -> tuple[ct.StateS
             return [T, rows * A * back, rows * inputs, balls(system.C) * back]
 
         state, inputs = np.eye(n, k=1), np.zeros(model.B.shape)
-        T, state[last], inputs[last], outputs = rounded(formula, n)
+        T, state[last], inputs[last], outputs = _finite(
+            lambda: rounded(formula, n), "the Frobenius form"
+        )
     labels = {"inputs": system.input_labels, "outputs": system.output_labels, "state_prefix": "z"}
     return build_system((state, inputs, outputs, system.D), system.dt, **labels), T
 
 
+@as_people_write
 def coprime_factors(
-    plant: Any, B: ArrayLike | None = None, /
+    plant: Any = None, B: ArrayLike | None = None
 ) -> tuple[PolynomialMatrix, PolynomialMatrix]:
     """Find right coprime polynomial matrices with (sI - A) N(s) = B D(s).
 
@@ -161,16 +180,22 @@ def coprime_factors(
     (array([[1., 5.]]), array([2., 3., 1.]))
     """
     model, _ = call_form("coprime_factors", (plant, B), {})
-    with working(model, True):
-        reduced = reduce(model.A, model.B, thorough=True)
+    with working(len(model.A)):
+        reduced = reduce(model.A, model.B, thorough=True, rest=model.rest)
         if not len(reduced.A):
             return PolynomialMatrix([0 * model.B]), PolynomialMatrix([np.eye(model.B.shape[1])])
-        N, D = coprime_coefficients(reduced.A, reduced.B, reduced.form.indices)
+        N, D = _finite(
+            lambda: coprime_coefficients(
+                shifted(reduced.A, -reduced.shift), reduced.B, reduced.form.indices
+            ),
+            "the factors",
+        )
     return PolynomialMatrix(reduced.basis() @ N), PolynomialMatrix(D)
 
 
+@as_people_write
 def unimodular_reduction(
-    plant: Any, B: ArrayLike | None = None, /
+    plant: Any = None, B: ArrayLike | None = None
 ) -> tuple[PolynomialMatrix, PolynomialMatrix]:
     """Find polynomial matrices of constant determinant with P(s) [sI - A, B] Q(s) = [0, I].
 
@@ -201,7 +226,7 @@ def unimodular_reduction(
            [0., 0., 1.]])
     """
     model, _ = call_form("unimodular_reduction", (plant, B), {})
-    with working(model, True):
+    with working(len(model.A)):
         indices = controllable_part(model, "the unimodular reduction").form.indices
-        P, Q = unimodular_coefficients(model.A, model.B, indices)
+        P, Q = _finite(lambda: unimodular_coefficients(model.A, model.B, indices), "the reduction")
     return PolynomialMatrix(P), PolynomialMatrix(Q)

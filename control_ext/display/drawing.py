@@ -9,9 +9,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ..errors import show_pole
 from ..numerics.linalg.dense import Array
+from .tables import is_named
 
 _MOST_ENTRIES = 12
+# Poles within this of z = 1 would be a blob on the unit circle; one within this of 0 has no rate.
+_FINE, _DEAD = 0.2, 1e-3
+# Ratio of speeds that parts the poles of interest from fast ones, and how far beyond those to show.
+_GAP, _FAR = 50, 10
 
 
 def panels(ax: Any, number: int) -> list[Axes]:
@@ -38,9 +44,60 @@ def draw_plane(ax: Axes, discrete: bool) -> None:
     if discrete:
         circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
         ax.plot(circle.real, circle.imag, **style)
+        ax.set_aspect("equal", adjustable="box")
     else:
         ax.axvline(0, **style)
     ax.set(xlabel="Real", ylabel="Imaginary")
+
+
+class Plane:
+    """A view of the complex plane in which these poles can be told apart.
+
+    Finely sampled poles are shown as log(z) / dt. Poles that are far faster than the `focus` are
+    left out, and named in a corner.
+    """
+
+    def __init__(self, ax: Axes, focus: Array, dt: float) -> None:
+        self.ax, self.left_out = ax, list[complex]()
+        slow = abs(focus - 1)[abs(focus) > _DEAD]
+        self.step = dt if dt and len(slow) and np.median(slow) < _FINE else 0.0
+        self.circle = bool(dt) and not self.step
+        self.reach = np.inf if self.circle else _FAR * slow_group(abs(self.mapped(focus)))
+        draw_plane(ax, self.circle)
+        if self.step:
+            ax.set(xlabel="Real part of log(z) / dt")
+
+    def mapped(self, poles: Array) -> Array:
+        if not self.step:
+            return np.asarray(poles, complex)
+        alive = abs(poles) > _DEAD
+        return np.where(alive, np.log(np.where(alive, poles, 1) + 0j) / self.step, -np.inf)
+
+    def mark(self, poles: Array, *style: Any, **options: Any) -> list[Any]:
+        points = self.mapped(poles)
+        seen = abs(points) <= self.reach
+        self.left_out += points[~seen & np.isfinite(points)].tolist()
+        return self.ax.plot(points[seen].real, points[seen].imag, *style, **options)
+
+    def note(self) -> None:
+        """Name what was left out."""
+        names = list(dict.fromkeys(show_pole(p, 3) for p in self.left_out if p.imag >= 0))
+        if names:
+            text = "not shown: " + (", ".join(names) if len(names) < 4 else "faster poles")
+            self.ax.text(0.02, 0.02, text, transform=self.ax.transAxes, size="small", color="0.3")
+
+
+def slow_group(sizes: Array) -> float:
+    """The largest of these sizes below the first wide gap."""
+    sizes = np.sort(sizes[np.isfinite(sizes)])
+    sizes = sizes[sizes > 1e-9 * sizes.max(initial=0.0)]
+    gaps = np.flatnonzero(sizes[1:] > _GAP * sizes[:-1])
+    gaps = gaps[2 * gaps + 2 >= len(sizes) - 1]
+    return float(sizes[gaps[0] if len(gaps) else -1]) if len(sizes) else np.inf
+
+
+def titled(what: str, name: str | None) -> str:
+    return f"{what}: {name}" if is_named(name) else what
 
 
 def draw_signals(

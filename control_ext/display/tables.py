@@ -1,5 +1,6 @@
 """Rows of text as a table, for a terminal or a notebook."""
 
+import re
 from html import escape
 
 
@@ -15,3 +16,13 @@ def html_table(rows: list[list[str]], header: bool = True) -> str:
         cells = "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in row)
         lines.append(f"<tr>{cells}</tr>")
     return f"<table>{''.join(lines)}</table>"
+
+
+def html_page(body: str) -> str:
+    """Keep MathJax from reading the user's labels as mathematics."""
+    return f'<div class="tex2jax_ignore">{body}</div>'
+
+
+def is_named(name: str | None) -> bool:
+    """Whether a system has a name of the user's, and not one like sys[3278]."""
+    return bool(name) and not re.match(r"sys\[\d*\]", name or "")

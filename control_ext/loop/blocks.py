@@ -1,92 +1,94 @@
-"""The systems that can be drawn from a plant and a law."""
+"""The systems that can be drawn from a loop, with their labels."""
 
 from typing import Any
 
 import control as ct
 import numpy as np
-from scipy.linalg import block_diag
 
-from ..numerics.feedback.law import Law, open_loop
+from ..errors import PlacementError
+from ..numerics.feedback.law import Matrices
+from ..numerics.feedback.wiring import Wiring, controller, return_ratio
+from ..numerics.linalg.dense import Array
 from ..parse.plant import build_system
+from ..parse.signals import distinct, fresh_labels, state_signals
+
+Feed = tuple[Array, Array] | None
 
 
-def fresh_labels(stem: str, number: int, taken: list[str]) -> list[str]:
-    """Labels stem[0], stem[1], ... that are not yet taken."""
-    while any(label.startswith(f"{stem}[") for label in taken):
-        stem += "_"
-    return [f"{stem}[{i}]" for i in range(number)]
+def driven_states(plant: ct.StateSpace, wiring: Wiring) -> list[str]:
+    """The labels of the plant's states, and of the hardware's."""
+    own = plant.state_labels
+    lags = len(wiring.actuators) * bool(wiring.timing and wiring.timing.lag)
+    past = wiring.hardware_states - lags
+    return own + fresh_labels("lag", lags, own) + fresh_labels("delay", past, own)
 
 
-def loop_states(plant: ct.StateSpace, law: Law) -> list[str]:
-    return plant.state_labels + fresh_labels("integral", law.integrators, plant.state_labels)
-
-
-def rate_labels(plant: ct.StateSpace) -> list[str]:
-    """<state>_dot; where another state has that name already, <state>_dot_."""
-    labels: list[str] = []
-    for state in plant.state_labels:
-        label = f"{state}_dot"
-        while label in plant.state_labels or label in labels:
-            label += "_"
-        labels.append(label)
-    return labels
-
-
-def broken_loop(plant: ct.StateSpace, law: Law, tau: float | None) -> ct.StateSpace:
-    """L(s), from the plant's input to what the law takes off it."""
-    states, m = loop_states(plant, law), plant.ninputs
-    if tau is None or law.Kd is None:
-        A, B, C, D = open_loop(plant.A, plant.B, law)
-    else:
-        A, B, C, D = open_loop(plant.A, plant.B, law._replace(Kd=None))
-        _, _, sensed, through = open_loop(plant.A, plant.B, Law(Kd=law.Kd))
-        A = block_diag(A, -np.eye(m) / tau)
-        A[-m:, : plant.nstates] = sensed / tau
-        B, C = np.vstack([B, through / tau]), np.hstack([C, np.eye(m)])
-        states += fresh_labels("filter", m, states)
-    outputs = [f"{label}_return" for label in plant.input_labels]
-    return build_system(
-        (A, B, C, D), plant.dt, states=states, inputs=plant.input_labels, outputs=outputs
+def loop_states(plant: ct.StateSpace, wiring: Wiring) -> list[str]:
+    taken, found = driven_states(plant, wiring), wiring.estimator
+    return (
+        taken
+        + fresh_labels("integral", wiring.law.integrators, taken)
+        + fresh_labels("memory", wiring.modelled_states, taken)
+        + fresh_labels("observer", len(found.F) if found else 0, taken)
     )
 
 
-def controller_block(plant: ct.StateSpace, law: Law, tau: float | None) -> ct.StateSpace:
-    """The law with v = 0, from the signals that it measures to u.
-
-    A filtered law has no feedthrough, which `control.interconnect` would take for an algebraic
-    loop. Its proportional term passes the filter unchanged as Kp (x + tau dx/dt).
-    """
-    (n, m), k = plant.B.shape, law.integrators
-    lags = m if tau is not None and law.Kd is not None else 0
-    A, B = np.zeros((k + lags, k + lags)), np.zeros((k + lags, 2 * n))
-    C, D = np.zeros((m, k + lags)), np.zeros((m, 2 * n))
-    Kp = np.zeros((m, n)) if law.Kp is None else law.Kp
-    if law.Kz is not None:
-        B[:k, :n], C[:, :k] = law.Cz, -law.Kz
-    if law.Kd is not None and tau is not None:
-        A[k:, k:], C[:, k:] = -np.eye(m) / tau, -np.eye(m)
-        B[k:] = np.hstack([Kp, law.Kd + tau * Kp]) / tau
-    else:
-        D -= np.hstack([Kp, 0 * Kp if law.Kd is None else law.Kd])
-    used = np.repeat([law.Kp is not None or k > 0 or law.Kd is None, law.Kd is not None], n)
-    signals = plant.state_labels + rate_labels(plant)
-    return build_system(
-        (A, B[:, used], C, D[:, used]),
-        plant.dt,
-        states=fresh_labels("integral", k, []) + fresh_labels("filter", lags, []),
-        inputs=[signal for signal, measured in zip(signals, used, strict=True) if measured],
-        outputs=plant.input_labels,
-    )
+def signal_labels(plant: ct.StateSpace) -> list[str]:
+    """The labels of x, dx/dt and y."""
+    return state_signals(plant.state_labels) + plant.output_labels
 
 
-def output_rows(plant: ct.StateSpace, outputs: Any) -> list[int]:
-    """The places of some outputs, given by name or place; by default all."""
-    every = range(plant.noutputs)
-    wanted = every if outputs is None else np.atleast_1d(np.array(outputs, object)).tolist()
-    rows = [plant.output_index.get(one, -1) if isinstance(one, str) else one for one in wanted]
-    if not rows or any(row not in every for row in rows) or len(set(rows)) < len(rows):
-        raise ct.ControlArgument(
-            f"outputs must be different ones of {plant.output_labels}, or their places, "
-            f"not {outputs!r}"
+class Blocks:
+    """The blocks of a loop whose plant has these labels, and whose states have those."""
+
+    def __init__(self, plant: ct.StateSpace, wiring: Wiring, states: list[str], dt: Any) -> None:
+        self.plant, self.wiring, self.states, self.dt = plant, wiring, states, dt
+        self.actuators = [plant.input_labels[place] for place in wiring.actuators]
+        self.measured = [signal_labels(plant)[place] for place in wiring.measured]
+
+    def system(
+        self, matrices: Matrices, inputs: list[str], outputs: list[str], skip: int = 0
+    ) -> Any:
+        """A system on the loop's states but the first `skip`; any further ones are filters."""
+        states = self.states[skip : skip + len(matrices[0])]
+        states += fresh_labels("filter", len(matrices[0]) - len(states), self.states)
+        return build_system(matrices, self.dt, states=states, inputs=inputs, outputs=outputs)
+
+    def block(self, tau: float | None, feed: Feed) -> Matrices:
+        if tau is not None and self.wiring.timing:
+            raise PlacementError(
+                "tau and hardware do not go together: give the filter's time constant as the "
+                "hardware's lag, and the design takes it into account."
+            )
+        return controller(self.wiring, tau, feed)
+
+    def loop(self, tau: float | None) -> ct.StateSpace:
+        outputs = [f"{label}_return" for label in self.actuators]
+        return self.system(
+            return_ratio(self.wiring, self.block(tau, None)), self.actuators, outputs
         )
-    return [int(row) for row in rows]
+
+    def references(self, rows: list[int]) -> list[str]:
+        wanted = [f"{self.plant.output_labels[row]}_ref" for row in rows]
+        return distinct(wanted, self.measured + self.plant.input_labels)
+
+    def controller(self, tau: float | None, rows: list[int], feed: Feed) -> ct.StateSpace:
+        inputs, skip = self.references(rows) + self.measured, len(self.wiring.driven.A)
+        return self.system(self.block(tau, feed), inputs, self.actuators, skip)
+
+    def sensed_plant(self, outputs: list[int]) -> ct.StateSpace:
+        """The driven plant with the measured signals, and then these of its outputs too."""
+        wiring, (C, D), labels = self.wiring, self.wiring.signals, self.measured.copy()
+        rows = wiring.measured.tolist()
+        for output in outputs:
+            row, label = 2 * self.plant.nstates + output, self.plant.output_labels[output]
+            twin = rows[labels.index(label)] if label in labels else None
+            if twin is None or (C[twin] != C[row]).any() or (D[twin] != D[row]).any():
+                rows.append(row)
+                labels += distinct([label], labels)
+        return self.system((*wiring.driven[:2], C[rows], D[rows]), self.plant.input_labels, labels)
+
+
+def rows_of(system: Matrices, rows: Any, columns: Any = slice(None)) -> Matrices:
+    A, B, C, D = system
+    return A, B[:, columns], C[rows], np.asarray(D[rows][:, columns])

@@ -10,18 +10,15 @@ from typing import Any
 
 import control as ct
 import numpy as np
-from matplotlib import colormaps
 
-from ..display.drawing import draw_plane, draw_signals, finish, literal, panels
-from ..display.tables import html_table, text_table
+from ..display.comparison import Scattered, plot_comparison
+from ..display.tables import html_page, html_table, text_table
 from ..errors import PlacementError
-from ..numerics.feedback.law import closed_matrix, pid_law
+from ..numerics.feedback.plant_error import scattered_poles
 from ..numerics.linalg.dense import Array
-from ..numerics.linalg.spectrum import match, scales
 from ..parse.arrays import number
 from .closed_loop import ClosedLoop
-
-_TRIALS = 40
+from .margins import Margins
 
 
 @dataclass(frozen=True)
@@ -42,6 +39,8 @@ class ComparisonRow:
         The classes of the warnings that the method gave.
     loop : ClosedLoop or None
         The design.
+    margins : Margins or None
+        Its margins, up to 200 states.
     """
 
     law: str
@@ -53,6 +52,7 @@ class ComparisonRow:
     refusal: str | None = None
     warnings: tuple[str, ...] = ()
     loop: ClosedLoop | None = None
+    margins: Margins | None = None
 
 
 class Comparison:
@@ -74,22 +74,31 @@ class Comparison:
         return len(self.rows)
 
     def _table(self, width: int) -> list[list[str]]:
-        table = [["law", "method", "pole error", "condition", "gain norm", "ms", ""]]
+        heads = ["pole error", "condition", "gain norm", "disk", "delay", "plant"]
+        table = [["law", "method", *heads, "ms", ""]]
         for row in self.rows:
             figures = [f"{row.error:.1e}", f"{row.condition:.3g}", f"{row.gain_norm:.4g}"]
+            if margins := row.margins:
+                figures += [
+                    f"{margins.disk:.3g}",
+                    f"{margins.delay:.2g}",
+                    f"{100 * margins.plant:.2g}%",
+                ]
             note = shorten(row.refusal or ", ".join(row.warnings), width, placeholder=" ...")
-            figures = ["-"] * 3 if row.refusal else figures
-            table.append([row.law, row.method, *figures, f"{1e3 * row.time:.1f}", note])
+            figures = ([] if row.refusal else figures) + ["-"] * len(heads)
+            table.append(
+                [row.law, row.method, *figures[: len(heads)], f"{1e3 * row.time:.1f}", note]
+            )
         return table
 
     def __repr__(self) -> str:
-        return text_table(self._table(70))
+        return text_table(self._table(44))
 
     def _repr_html_(self) -> str:
-        return f'<div class="tex2jax_ignore">{html_table(self._table(400))}</div>'
+        return html_page(html_table(self._table(400)))
 
     def plot(self, perturbation: float = 0.01, *, ax: Any = None) -> ct.ControlPlot:
-        """Draw the responses, and how far each design's poles scatter when the plant is off.
+        """Draw the responses, how the poles scatter when the plant is off, and the margins.
 
         Methods that found the same gain are drawn once. The response is that of the first output
         to a step in its reference; if a design cannot track it, to a step in the first input.
@@ -111,40 +120,18 @@ class Comparison:
             raise PlacementError(
                 "no method found a gain, so there is nothing to draw: print the table"
             )
-        axes, loops = panels(ax, 3), list(designs.values())
-        best, discrete = min(loops, key=lambda loop: loop.report.error), bool(loops[0].dt)
-        times = ct.step_response(best).time
+        loops = list(designs.values())
         try:
-            outputs = range(min(best.ninputs, best.noutputs))
+            outputs = range(min(len(loops[0].Kp), loops[0].noutputs))
             ways, step = [loop.tracking(outputs) for loop in loops], "Step in the reference"
-        except PlacementError:
-            ways, step = loops, "Step in the input"
-        signals = [ct.step_response(way, times, squeeze=False).outputs[0, 0] for way in ways]
-        ylabel = literal(best.output_labels[0])
-        responses = draw_signals(axes[0], times, np.array(signals), list(designs), ylabel, discrete)
-        if ways is not loops:
-            # One wild response must not flatten the others.
-            axes[0].set_ylim(*np.clip(axes[0].get_ylim(), -1.5, 2.5))
-        clouds, shifts = [], []
-        colors = colormaps["tab10" if len(loops) <= 10 else "tab20"](np.arange(len(loops)) % 20)
-        for loop, line, color in zip(loops, responses, colors, strict=True):
-            poles, wanted = _scatter(loop, size), loop.report.requested
-            line.set_color(color)
-            clouds += axes[1].plot(poles.real.ravel(), poles.imag.ravel(), ".", ms=3, color=color)
-            shifts.append(100 * np.median((abs(poles - wanted) / scales(wanted)).max(axis=1)))
-        wanted = best.report.requested
-        reach = abs(wanted).max() or 1.0
-        axes[1].plot(wanted.real, wanted.imag, "k+", label="requested")
-        draw_plane(axes[1], discrete)
-        right = 1.5 if discrete else 0.5 * reach + max(wanted.real.max(), 0)
-        axes[1].set(xlim=(-2 * reach, right), ylim=(-reach, reach))
-        axes[2].barh(list(designs), shifts, color=colors, log=min(shifts) > 0)
-        axes[2].invert_yaxis()
-        axes[2].set(xlabel="Median shift of the worst pole (%)")
-        titles = (step, f"Poles with the plant {100 * size:g}% off", "Scatter")
-        for panel, title in zip(axes, titles, strict=True):
-            panel.set_title(title)
-        return finish(axes, [responses, clouds, []], None)
+        except (PlacementError, ct.ControlArgument):
+            ways, step = loops, "Step at the input"
+        shown = []
+        for (label, loop), way in zip(designs.items(), ways, strict=True):
+            wanted = loop.report.requested
+            poles = scattered_poles(loop._wiring, wanted, size)
+            shown.append(Scattered(label, way, wanted, poles, loop.margins().disk))
+        return plot_comparison(shown, step, size, ax)
 
     def _distinct(self) -> dict[str, ClosedLoop]:
         groups: list[list[ComparisonRow]] = []
@@ -165,14 +152,3 @@ class Comparison:
             if first.loop is not None:
                 designs[label] = first.loop
         return designs
-
-
-def _scatter(loop: ClosedLoop, size: float) -> Array:
-    """The poles of the design on each perturbed plant, in the order of the requested ones."""
-    random, plant, found = np.random.default_rng(0), loop.plant, []
-    law = pid_law(loop.Kp, loop.Ki, loop.Kd, loop.nstates - plant.nstates)
-    for _ in range(_TRIALS):
-        A, B = (M * (1 + size * random.standard_normal(M.shape)) for M in (plant.A, plant.B))
-        poles = np.linalg.eigvals(closed_matrix(A, B, law))
-        found.append(poles[match(loop.report.requested, poles)])
-    return np.array(found, complex)

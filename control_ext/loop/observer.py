@@ -7,44 +7,73 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from ..display.tables import html_page, html_table
+from ..numerics.feedback.estimator import estimator
 from ..numerics.linalg.dense import Array
-from .report import Report
-from .storage import init_system, restore, store, system_parts
+from ..parse.signals import distinct, fresh_labels
+from ..parse.storage import restore, store
+from .report import Report, gain_rows, stored_report
+from .storage import Result, frozen, init_system, system_parts
 
 
-class Observer(ct.StateSpace):
+class Observer(Result, ct.StateSpace):
     """A state estimator, from the plant's inputs and outputs (u, y) to ``<state>_hat``.
 
-    Get one from `observer_place`. It pickles and copies.
+    Get one from `observer_place`, and put it into a loop with `ClosedLoop.with_observer`. It
+    pickles and copies.
 
     Attributes
     ----------
-    L : ndarray, shape (states, outputs)
-        The gain in dx/dt = A x + B u + L (y - C x - D u).
+    L : ndarray, shape (states of the observer, outputs)
+        The gain; for the full observer, that in dx/dt = A x + B u + L (y - C x - D u).
+    kind : str
+        "full", "current" or "reduced".
     report : Report
         What the design achieved.
     """
 
-    def __init__(self, plant: ct.StateSpace, L: Array, report: Report, name: str | None) -> None:
-        n, estimates = plant.nstates, [f"{state}_hat" for state in plant.state_labels]
-        inputs = plant.input_labels + plant.output_labels
-        if len(set(inputs)) < len(inputs):
-            inputs = plant.input_labels + [f"{output}_measured" for output in plant.output_labels]
+    def __init__(
+        self,
+        plant: ct.StateSpace,
+        L: Array,
+        report: Report,
+        name: str | None,
+        kind: str = "full",
+        known: list[int] | None = None,
+    ) -> None:
+        known = known or list(range(plant.ninputs))
+        estimates = distinct([f"{state}_hat" for state in plant.state_labels], [])
+        inputs, outputs = [plant.input_labels[place] for place in known], plant.output_labels
+        if set(inputs) & set(outputs):
+            outputs = distinct([f"{output}_measured" for output in outputs], inputs)
+        B, D = plant.B[:, known], plant.D[:, known]
+        F, G, E, M, P = estimator(plant.A, plant.C, L, kind, float(bool(plant.dt)))
+        states = estimates if kind == "full" else fresh_labels("observer", len(F), [])
+        labels = {"name": name, "states": states, "inputs": inputs + outputs, "outputs": estimates}
         parts = {
-            "A": plant.A - L @ plant.C,
-            "B": np.hstack([plant.B - L @ plant.D, L]),
-            "C": np.eye(n),
-            "D": np.zeros((n, len(inputs))),
-            "dt": plant.dt,
-            "labels": {"name": name, "states": estimates, "inputs": inputs, "outputs": estimates},
+            "A": F,
+            "B": np.hstack([G @ B - E @ D, E]),
+            "C": M,
+            "D": np.hstack([0.0 - P @ D, P]),
         }
-        init_system(self, parts)
-        self.L, self.report = L, report
+        init_system(self, {**parts, "dt": plant.dt, "labels": labels})
+        self.L, self.kind, self.report = frozen(L), kind, report
+        self._seal()
+
+    def _repr_html_(self) -> str:
+        heads = [f"L from {label}" for label in self.input_labels[-self.L.shape[1] :]]
+        gains = html_page(html_table(gain_rows(heads, self.state_labels, self.L)))
+        return self.report._repr_html_() + gains + (super()._repr_html_() or "")
 
     def __getstate__(self) -> dict[str, Any]:
-        return store(system=system_parts(self), L=self.L, report=self.report)
+        parts = store(
+            system=system_parts(self), L=self.L, kind=self.kind, report=self.report._parts()
+        )
+        return {**parts, "own": self._own()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         parts = restore(state)
         init_system(self, parts["system"])
-        self.L, self.report = parts["L"], Report(**parts["report"])
+        self.L, self.kind = frozen(parts["L"]), parts.get("kind", "full")
+        self.report = stored_report(parts["report"], bool(self.dt))
+        self._adopt(state)

@@ -8,21 +8,23 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..display.drawing import draw_signals, finish, panels
+from ..display.drawing import draw_signals, finish, panels, titled
 from ..errors import PlacementError
 from ..numerics.linalg.dense import Array
 from ..numerics.varying.canonical import Frame, Schedule
 from ..parse.arrays import real_array, real_matrix
-from ..parse.varying import Span, Varying, is_symbolic, varying_pair
-from .report import Report
-from .storage import labels_of, restore, store
+from ..parse.plant import labels_of
+from ..parse.storage import restore, store
+from ..parse.varying import Span, Varying, is_symbolic, restored, stored_source, varying_pair
+from .report import Report, stored_report
+from .storage import Result, frozen
 
 
-class TimeVaryingLoop(ct.NonlinearIOSystem):
+class TimeVaryingLoop(Result, ct.NonlinearIOSystem):
     """A time-varying plant under u = v - K(t) dx/dt or u = v - K(t) x, from v to the states.
 
     Get one from `ltv_place`, and simulate it with `control.input_output_response` within its span.
-    It pickles where A and B do.
+    It pickles and copies, and does not call the functions A and B again.
 
     Attributes
     ----------
@@ -49,9 +51,10 @@ class TimeVaryingLoop(ct.NonlinearIOSystem):
         states = labels.get("states", [f"x[{i}]" for i in range(n)])
         labels = {"inputs": m, "states": states, "outputs": states, **labels}
         super().__init__(self._rates, None, dt=0, **labels)
-        self._given, self._schedule = (pair[0].given, pair[1].given), schedule
+        self._pair, self._schedule = pair, schedule
         self.t_span, self.report = span, report
-        self.indices, self.target = schedule.indices, schedule.target.copy()
+        self.indices, self.target = schedule.indices, frozen(schedule.target)
+        self._seal()
 
     def _frame(self, times: Array) -> Frame:
         start, end = self.t_span
@@ -73,13 +76,15 @@ class TimeVaryingLoop(ct.NonlinearIOSystem):
 
     def _evaluate(self, t: Any, part: str) -> Any:
         if is_symbolic(t):
-            if any(callable(given) for given in self._given):
+            if any(matrix.given is None for matrix in self._pair):
                 raise ct.ControlArgument(
                     "a closed form needs A and B as SymPy or constant matrices"
                 )
             from ..numerics.varying.symbolic import closed_form
 
-            return closed_form(*self._given, self._schedule, t)[part == "T"]
+            return closed_form(self._pair[0].given, self._pair[1].given, self._schedule, t)[
+                part == "T"
+            ]
         times = real_array(t, "t")
         values = getattr(self._frame(times.ravel() if times.size else np.array(self.t_span)), part)
         return values[: times.size].reshape(times.shape + values.shape[1:])
@@ -144,25 +149,37 @@ class TimeVaryingLoop(ct.NonlinearIOSystem):
             draw_signals(axes[0], times, gains, entries, "Gain"),
             draw_signals(axes[1], times, states, self.state_labels, "State"),
         ]
-        return finish(axes, lines, f"Time-varying loop {self.name}" if ax is None else None)
+        axes[0].set_title("Gains")
+        axes[1].set_title("Response from the initial state")
+        return finish(axes, lines, titled("Time-varying loop", self.name) if ax is None else None)
 
     def __getstate__(self) -> dict[str, Any]:
-        return store(
-            A=self._given[0],
-            B=self._given[1],
+        parts = store(
+            A=self._pair[0].given,
+            B=self._pair[1].given,
+            sources=dict(zip("AB", map(stored_source, self._pair), strict=True)),
             span=self.t_span,
             indices=self.indices,
             target=self._schedule.target,
             derivative=self._schedule.derivative,
-            report=self.report,
+            report=self.report._parts(),
             labels=labels_of(self),
         )
+        return {**parts, "own": self._own()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         parts = restore(state)
-        A, B = pair = varying_pair(parts["A"], parts["B"], parts["span"])
+        if "sources" in parts:
+            A, B = pair = (
+                restored(parts["A"], parts["sources"]["A"]),
+                restored(parts["B"], parts["sources"]["B"]),
+            )
+        else:
+            # Format 1 held the functions themselves.
+            A, B = pair = varying_pair(parts["A"], parts["B"], parts["span"])
         schedule = Schedule(
             A.source, B.source, parts["indices"], parts["target"], parts["derivative"]
         )
-        report = Report(**parts["report"])
+        report = stored_report(parts["report"], False)
         TimeVaryingLoop.__init__(self, pair, schedule, parts["span"], report, **parts["labels"])
+        self._adopt(state)

@@ -5,19 +5,23 @@ accurate. So the first one is nearly always the result, and the later ones are r
 
 With one input the gain is unique: "auto" evaluates Ackermann's formula exactly. With several:
 
-1. The best-conditioned eigenvectors, in the shortest Jordan chains.
+1. The best-conditioned eigenvectors, in the shortest Jordan chains that the plant firmly allows.
 2. The same with close poles joined in chains. Their eigenvectors would be nearly parallel.
 3. The same measured in balanced units. The caller's may hide states from the objective.
 4. The same without the combinations of inputs that barely act. They cost a huge gain.
 5. The Schur method, which needs no eigenvectors.
+6. The exact formulas. Their loops are sensitive, but on a stiff plant they keep its small entries.
+7. The least gain, whose rounding errors are the least too.
 
-A named method stops before the steps that are another method's.
+A named method stops before the steps that are another method's. Under derivative feedback, a first
+candidate that does not tolerate lags and delays lets those of `margin` go before all of these.
 """
 
 from contextlib import suppress
 
 import numpy as np
 
+from ..errors import PlacementError
 from ..numerics.eigenvectors.robust import Goal
 from ..numerics.linalg.dense import norm
 from ..numerics.linalg.spectrum import CLUSTER
@@ -31,6 +35,10 @@ from .schur import schur_candidate
 
 # Exact evaluation takes about a second at 100 states, and a minute soon after 200.
 _MOST_EXACT, _MOST_EXACT_IF_NEEDED = 100, 200
+# Most states for the formulas of step 6, and for the slow search of step 7.
+_MOST_REMEDIED, _MOST_SEARCHED_AGAIN = 40, 12
+# Most by which step 7 can be hoped to divide an error.
+_MOST_WON = 1e3
 # Radii within which poles are joined, each with the error at which that is not worth a try. Poles
 # that are equal but for rounding lose nothing by it; a true cluster gives up some conditioning.
 _TIGHT_CLUSTERS = ((1e-7, 1e-11), (CLUSTER, 1e-10))
@@ -54,8 +62,24 @@ def auto_candidates(assignment: Assignment, request: Request) -> Candidates:
     designer = Designer(assignment, request)
     if designer.fits():
         yield from _by_eigenvectors(designer, request.gain_weight)
+    yield from remedies(assignment, request)
+
+
+def remedies(assignment: Assignment, request: Request) -> Candidates:
+    """Steps 5 to 7, for a design with several inputs that still misses."""
     yield GoodEnough(request.rtol)
-    yield schur_candidate(assignment, request)
+    with suppress(np.linalg.LinAlgError):
+        candidate = schur_candidate(assignment, request)
+        yield from with_polish(assignment, candidate, request.derivative, request.rtol)
+    if assignment.reduced.form.size > _MOST_REMEDIED:
+        return
+    for method in ("frobenius", "unity_rank", "companion"):
+        yield GoodEnough(request.rtol)
+        with suppress(np.linalg.LinAlgError, PlacementError):
+            yield closed_form_candidate(assignment, request, method)
+    if assignment.reduced.form.size <= _MOST_SEARCHED_AGAIN:
+        yield GoodEnough(request.rtol, hopeless=_MOST_WON * request.rtol)
+        yield from _least_gains(Designer(assignment, request._replace(method="min_gain")), 1.0)
 
 
 def optimised_candidates(assignment: Assignment, request: Request) -> Candidates:
@@ -82,19 +106,20 @@ def _by_eigenvectors(designer: Designer, weight: float) -> Candidates:
     if weight > _GAIN_RULES:
         yield from _least_gains(designer, weight)
     goal = designer.goal(weight if weight <= _GAIN_RULES else 0.0)
-    yield from designer.polished(designer.shortest, goal)
-    tried = [[], designer.shortest]
+    yield from designer.polished(0.0, goal)
+    tried, widest = [designer.shortest], 0.0
     for radius, enough in (*_TIGHT_CLUSTERS, (_LOOSE_CLUSTER, comfortable)):
         yield GoodEnough(enough)
-        if (chains := designer.clustered(radius)) not in tried:
+        if (chains := designer.chains(radius, designer.indices)) not in tried:
             tried.append(chains)
-            yield from designer.polished(chains, goal)
+            widest = radius
+            yield from designer.polished(radius, goal)
     yield GoodEnough(comfortable)
     if goal.metric is not None or goal.weight:
-        yield from designer.polished(tried[-1], Goal())
+        yield from designer.polished(widest, Goal())
         yield GoodEnough(comfortable)
     for strong in designer.without_weak_inputs(any_units=True):
-        yield from strong.polished(strong.clustered(CLUSTER) or strong.shortest, strong.goal(0.0))
+        yield from strong.polished(CLUSTER, strong.goal(0.0))
         yield GoodEnough(comfortable)
 
 
@@ -109,6 +134,5 @@ def _least_gains(designer: Designer, weight: float) -> Candidates:
         yield GoodEnough(request.rtol)
     for safer in _SAFER_WEIGHTS:
         if safer < weight:
-            chains = designer.clustered(CLUSTER) or designer.shortest
-            yield from designer.polished(chains, designer.goal(safer))
+            yield from designer.polished(CLUSTER, designer.goal(safer))
             yield GoodEnough(request.rtol)

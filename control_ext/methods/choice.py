@@ -2,8 +2,8 @@
 
 from ..numerics.eigenvectors.fixed import aim_fixed_modes
 from ..numerics.eigenvectors.jordan import multiplicities
-from ..numerics.linalg.dense import Array
-from ..numerics.linalg.spectrum import scales
+from ..numerics.linalg.dense import EPS, Array
+from ..numerics.linalg.spectrum import from_rest, scales
 from ..pipeline.allot import Assignment
 from ..pipeline.candidate import Candidate, Candidates, GoodEnough
 from ..pipeline.convert import convert
@@ -12,9 +12,10 @@ from ..pipeline.request import Request
 from ..pipeline.run import Recipe
 from .auto import auto_candidates, optimised_candidates
 from .closed_form import FORMULA_METHODS, closed_form_candidate
+from .margin import margin_candidates, tolerant_candidates
 from .schur import schur_candidate
 
-METHODS = ("auto", "robust", "min_gain", "schur", *FORMULA_METHODS)
+METHODS = ("auto", "robust", "min_gain", "margin", "schur", *FORMULA_METHODS)
 
 # Relative distance within which a placed pole is taken to meet a fixed mode.
 _MEETING = 1e-10
@@ -24,9 +25,16 @@ def candidates(assignment: Assignment, request: Request) -> Candidates:
     """The gains of the requested method."""
     reduced = assignment.reduced
     shared = []
-    if len(reduced.fixed) and not reduced.quotient and request.method in ("auto", "robust"):
+    if (
+        len(reduced.fixed)
+        and not reduced.quotient
+        and request.method in ("auto", "robust", "margin")
+    ):
         gaps = abs(assignment.poles[:, None] - reduced.fixed).min(axis=1)
-        shared = list(multiplicities(assignment.poles[gaps <= _MEETING * scales(assignment.poles)]))
+        reach = (
+            _MEETING * scales(from_rest(assignment.poles, request.rest)) + 8 * EPS * request.rest
+        )
+        shared = list(multiplicities(assignment.poles[gaps <= reach]))
     for candidate in _of_method(assignment, request):
         if shared and isinstance(candidate, Candidate):
             # A placed pole meets a fixed mode: left alone, the two would form one longer chain.
@@ -42,8 +50,9 @@ def aim(
 ) -> Array:
     """Choose the eigenvectors of fixed modes; see `aim_fixed_modes`."""
     reduced = assignment.reduced
+    aims = [(mode - reduced.shift, wish) for mode, wish in aims]
     return aim_fixed_modes(
-        *reduced.source, K, request.derivative, reduced.basis(), reduced.units, aims
+        *reduced.shifted_source, K, request.derivative, reduced.basis(), reduced.units, aims
     )
 
 
@@ -51,6 +60,10 @@ def _of_method(assignment: Assignment, request: Request) -> Candidates:
     method, form = request.method, assignment.reduced.form
     if not form.size:
         yield Candidate(method, convert(assignment, form.B.T, request.derivative))
+    elif method == "margin":
+        yield from margin_candidates(assignment, request)
+    elif method == "auto" and request.derivative:
+        yield from tolerant_candidates(assignment, request)
     elif method == "auto":
         yield from auto_candidates(assignment, request)
     elif method == "schur":

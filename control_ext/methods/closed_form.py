@@ -7,7 +7,7 @@ from ..numerics.exact.ball import BallMatrix, balls, polynomial
 from ..numerics.exact.frobenius import frobenius_gain
 from ..numerics.exact.grouping import Group, given_groups, group_poles, one_group
 from ..numerics.exact.single_input import FORMULAS
-from ..numerics.linalg.dense import Array, norm
+from ..numerics.linalg.dense import Array, norm, shifted
 from ..parse.poles import is_column
 from ..pipeline.allot import Assignment, stuck_modes
 from ..pipeline.candidate import Candidate
@@ -84,9 +84,9 @@ def _placed_groups(assignment: Assignment, request: Request) -> list[Array] | No
 
 def _mixture(reduced: Reduced, request: Request) -> Array:
     """q for the unity-rank method: the caller's, or the trial that couples most strongly."""
-    A, B, words = reduced.A, reduced.B, request.words
+    A, B, words = shifted(reduced.A, -reduced.shift), reduced.B, request.words
     if request.q is not None:
-        stuck = reduce(A, B @ request.q, thorough=True).fixed
+        stuck = reduce(A, B @ request.q, thorough=True, rest=reduced.shift).fixed
         if len(stuck):
             raise UncontrollableError(
                 f"the plant is not {words.controllable} through q = {request.q.ravel().tolist()}, "
@@ -101,7 +101,7 @@ def _mixture(reduced: Reduced, request: Request) -> Array:
     best, strongest = None, -np.inf
     for trial in (*np.eye(m)[:8], np.ones(m), *spread):
         q = trial[:, None] / abs(trial).max()
-        single = reduce(A, B @ q, thorough=True)
+        single = reduce(A, B @ q, thorough=True, rest=reduced.shift)
         if not len(single.fixed):
             # The gain is inversely proportional to the product of the staircase's steps.
             steps = np.r_[single.form.B[0], single.form.A.diagonal(-1)]

@@ -10,7 +10,7 @@ from ..numerics.eigenvectors.parametric import Parametrisation
 from ..numerics.eigenvectors.robust import Goal
 from ..numerics.eigenvectors.subspaces import Space
 from ..numerics.eigenvectors.wishes import dependent_chains, narrow, scale_to_wish, unit_links
-from ..numerics.linalg.dense import Array
+from ..numerics.linalg.dense import Array, shifted
 from ..numerics.linalg.spectrum import is_zero, match
 from ..pipeline.allot import Assignment, uncontrollable
 from ..pipeline.candidate import Candidate, Candidates
@@ -18,6 +18,7 @@ from ..pipeline.convert import convert
 from ..pipeline.reduce import Reduced, reduce
 from ..pipeline.request import Request
 from ..pipeline.run import Design
+from .auto import remedies
 from .choice import aim, candidates
 from .closed_form import closed_form_gain
 from .eigenvectors import chain_spaces, optimise
@@ -45,15 +46,17 @@ def wished_candidates(wishes: Wishes, assignment: Assignment, request: Request) 
     repeated = len(set(assignment.poles.tolist())) < len(assignment.poles)
     if not form.size or (free and (form.rank > 1 or not repeated)):
         yield from candidates(assignment, request)
+        if free and form.size and form.rank > 1:
+            yield from remedies(assignment, request)
         return
     # The eigenvectors are wished for on all states, so kept modes cannot be divided out.
     whole = assignment.reduced
     if whole.quotient:
-        whole = reduce(*whole.source, speed=abs(assignment.poles).max())
+        whole = reduce(*whole.source, poles=assignment.poles, rest=request.rest)
         if whole.form.size < form.size:
             raise uncontrollable(whole, request, "Leave such modes out of move")
     chains = _chains(wishes, assignment, request)
-    spaces, T = chain_spaces(whole.form, chains), whole.basis() @ whole.form.Q
+    spaces, T = chain_spaces(whole.form, chains, request.rest), whole.basis() @ whole.form.Q
     for i, (chain, places) in enumerate(zip(chains, _places(assignment, chains), strict=True)):
         wish = wishes.for_chain(chain.nodes[0], places, len(T))
         if (wish == 0).all(axis=1).any():
@@ -174,8 +177,9 @@ def achieved_vectors(design: Design, wishes: Wishes) -> tuple[Array, Array]:
     # The others were not chosen one by one: read them off the closed loop.
     missing = np.flatnonzero(np.isnan(vectors[0]) & (poles.imag >= 0))
     if len(missing):
-        modes, V = np.linalg.eig(design.outcome.matrix)
-        V = V[:, match(poles, modes)]
+        shift = design.assignment.reduced.shift
+        modes, V = np.linalg.eig(shifted(design.outcome.matrix, shift))
+        V = V[:, match(poles, modes + shift)]
         for place in missing:
             fill(np.array([place]), V[None, :, place])
     for pole in multiplicities(poles[poles.imag > 0]):

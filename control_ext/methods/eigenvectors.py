@@ -9,8 +9,8 @@ from ..errors import PlacementError
 from ..numerics.eigenvectors.jordan import Chain, cluster_chains, jordan_chains
 from ..numerics.eigenvectors.robust import Goal, choose_vectors, gain_from_vectors, group_spaces
 from ..numerics.eigenvectors.subspaces import Space, Subspaces
-from ..numerics.linalg.dense import Array
-from ..numerics.linalg.spectrum import scales
+from ..numerics.linalg.dense import Array, norm
+from ..numerics.linalg.spectrum import from_rest, scales
 from ..numerics.linalg.staircase import Staircase
 from ..pipeline.allot import Assignment
 from ..pipeline.candidate import Candidate, Candidates, Eigenvectors
@@ -23,16 +23,19 @@ from .weak_inputs import without_weak_inputs
 
 # Most numbers that the admissible subspaces may hold: 2 GB.
 _MOST_NUMBERS = 2.5e8
+# Longer chains than the plant allows are taken if they divide the gain by this much: in general, and
+# for poles this near to z = 1, where a weak step is an artefact of the sampling.
+_WORTH_LONGER_CHAINS, _WORTH_IF_SAMPLED, _NEAR_REST = 1000, 30, 0.5
 
 
-def chain_spaces(form: Staircase, chains: list[Chain]) -> list[Space]:
+def chain_spaces(form: Staircase, chains: list[Chain], rest: float) -> list[Space]:
     """What each chain can be."""
     if not _fits(form, chains):
         raise PlacementError(
             f"choosing the eigenvectors of {form.size} states with {form.rank} inputs would take "
             "more than 2 GB. Use method='schur', or place fewer poles with move=."
         )
-    subspaces = Subspaces(form)
+    subspaces = Subspaces(form, rest)
     return [subspaces.space(chain) for chain in track(chains, "Finding subspaces")]
 
 
@@ -73,7 +76,8 @@ class Designer:
     ) -> None:
         self.whole = whole or assignment
         self.assignment, self.request, self.mix = assignment, request, mix
-        self.shortest = jordan_chains(assignment.poles, assignment.reduced.form.indices) or []
+        self.indices = assignment.reduced.form.indices
+        self.shortest = jordan_chains(assignment.poles, self.indices) or []
         self.metric = assignment.reduced.metric()
 
     def fits(self) -> bool:
@@ -85,28 +89,49 @@ class Designer:
         for part, mix in without_weak_inputs(self.assignment, any_units):
             yield Designer(part, self.request, mix, self.whole)
 
-    def clustered(self, radius: float) -> list[Chain]:
-        """Chains that join poles within a relative radius; none if there are no such poles."""
-        form, poles = self.assignment.reduced.form, self.assignment.poles
-        size = np.maximum(abs(poles), 1.0) if self.request.sampled else scales(poles)
-        chains = cluster_chains(poles, form.indices, radius * size)
-        mixed = any(len(set(chain.nodes)) > 1 for chain in chains)
-        return chains if mixed and _fits(form, chains) else []
+    def chains(self, radius: float, indices: tuple[int, ...]) -> list[Chain]:
+        """The shortest chains, with poles joined within a relative radius."""
+        poles = self.assignment.poles
+        if radius:
+            size = scales(from_rest(poles, self.request.rest))
+            chains = cluster_chains(poles, indices, radius * size)
+            mixed = any(len(set(chain.nodes)) > 1 for chain in chains)
+            if mixed and _fits(self.assignment.reduced.form, chains):
+                return chains
+        return self.shortest if indices == self.indices else jordan_chains(poles, indices) or []
 
     def goal(self, weight: float) -> Goal:
         return Goal(self.metric, weight, self.request.derivative)
 
     def solved(self, chains: list[Chain], goal: Goal) -> Iterator[Candidate]:
         reduced, request = self.assignment.reduced, self.request
-        K, eigenvectors = optimise(reduced, chains, chain_spaces(reduced.form, chains), goal)
+        K, eigenvectors = optimise(
+            reduced, chains, chain_spaces(reduced.form, chains, request.rest), goal
+        )
         method = "min_gain" if request.method == "min_gain" else "robust"
         if K is not None:
             with suppress(np.linalg.LinAlgError):
                 K = convert(self.assignment, K, request.derivative)
                 yield Candidate(method, K if self.mix is None else self.mix @ K, eigenvectors)
 
-    def polished(self, chains: list[Chain], goal: Goal) -> Candidates:
-        for candidate in self.solved(chains, goal):
+    def chosen(self, radius: float, goal: Goal) -> Candidate | None:
+        """The design with the shortest chains, unless those rest on a barely reachable state."""
+        reduced, tried = self.assignment.reduced, [self.chains(radius, self.indices)]
+        best = next(self.solved(tried[0], goal), None)
+        if radius or len(set(self.assignment.poles.tolist())) < reduced.form.size:
+            slow = self.request.rest and abs(self.assignment.poles - 1).min() < _NEAR_REST
+            worth = _WORTH_IF_SAMPLED if slow else _WORTH_LONGER_CHAINS
+            for indices in reduced.firmer_indices():
+                chains = self.chains(radius, indices)
+                if chains not in tried and _fits(reduced.form, chains):
+                    tried.append(chains)
+                    for other in self.solved(chains, goal):
+                        if not best or not norm(best.K) <= worth * norm(other.K):
+                            best = other
+        return best
+
+    def polished(self, radius: float, goal: Goal) -> Candidates:
+        if candidate := self.chosen(radius, goal):
             yield from with_polish(self.whole, candidate, self.request.derivative)
 
     def least(self, weight: float) -> Iterator[Candidate]:

@@ -9,5 +9,5 @@ from ..pipeline.request import Request
 
 def schur_candidate(assignment: Assignment, request: Request) -> Candidate:
     form = assignment.reduced.form
-    K = schur_gain(form, assignment.poles) @ form.Q.T
+    K = schur_gain(form, assignment.poles - form.shift) @ form.Q.T
     return Candidate("schur", convert(assignment, K, request.derivative))

@@ -25,9 +25,9 @@ from ..numerics.varying.canonical import Frame, Schedule, generic_indices
 from ..numerics.varying.scan import Scan, scan
 from ..numerics.varying.series import inverse
 from ..parse.varying import Span, Varying, probe_times
-from ..pipeline.check import warn_if_fragile
 from ..pipeline.reduce import reduce
 from ..pipeline.request import Request
+from ..pipeline.warn import warn_if_fragile, warn_if_requested_unstable
 from .closed_form import frobenius_groups
 
 # Most that the transformation may stretch over the span, relative to its start.
@@ -36,6 +36,9 @@ _MOST_STRETCH = 1e12
 _MOST_DISAGREEMENT = 1e-3
 # Share of an input that may enter a block before its last state, as rounding does.
 _LEAK = 1e-6
+# Most that x may have grown at the end of the span; and on the way, where a transformation that
+# swings to and fro takes it up and down again.
+_MOST_GROWTH, _MOST_SWING = 2.0, 1e3
 
 
 class Checked(NamedTuple):
@@ -45,29 +48,36 @@ class Checked(NamedTuple):
     frame: Frame
     achieved: Array
     error: float
+    growing: bool
 
 
 def place_varying(A: Varying, B: Varying, request: Request, span: Span) -> Checked:
     """Design, check and warn."""
     schedule = _schedule(A, B, request, span)
-    found = scan(partial(_measures, schedule), span)
+    speeds = abs(request.poles[~is_zero(request.poles)])
+    units = schedule.natural_units(
+        probe_times(span), np.exp(np.log(speeds).mean()) if len(speeds) else 1.0
+    )
+    found = scan(partial(_measures, schedule, units), span)
     if found.time is not None:
         raise _violation(found, schedule)
-    times, frame = found.times, schedule(found.times)
+    times, given = found.times, schedule(found.times)
+    frame = given.in_units(units)
     back = inverse(frame.T)
     _check_indices(schedule, frame, times)
     _check_bounded(frame, back, times)
     if A.second_fit or B.second_fit:
         sources = A.second_fit or A.source, B.second_fit or B.source
         other = Schedule(*sources, schedule.indices, schedule.target, schedule.derivative)
-        _check_fit(frame, other(times), times)
+        _check_fit(frame, other(times).in_units(units), times)
     achieved, error = _check_poles(frame, back, times, request)
-    _warn_if_growing(schedule, frame, back, span, request)
+    warn_if_requested_unstable(request.poles, request)
+    growing = _warn_if_growing(schedule, frame, back, times, request)
     if request.derivative:
         through = frame.K @ frame.B
         worst = np.linalg.eigvals(through).real.min(axis=1).argmin()
         warn_if_fragile(lag_margin(through[worst]), f" at t = {times[worst]:.6g}")
-    return Checked(schedule, frame, achieved, error)
+    return Checked(schedule, given, achieved, error, growing)
 
 
 def _schedule(A: Varying, B: Varying, request: Request, span: Span) -> Schedule:
@@ -96,9 +106,9 @@ def _size(matrices: Array) -> Array:
     return abs(matrices).max(axis=(1, 2))
 
 
-def _measures(schedule: Schedule, times: Array) -> Array:
+def _measures(schedule: Schedule, units: Array, times: Array) -> Array:
     """What has to be smooth. The first seven columns are in the order of `_violation`."""
-    frame = schedule(times)
+    frame = schedule(times).in_units(units)
     columns = [np.log(_size(frame.A) + _size(frame.B)), *np.linalg.slogdet(frame.R)]
     for part in (frame.A, frame.F):
         columns += np.linalg.slogdet(part) if schedule.derivative else [0 * times] * 2
@@ -203,17 +213,22 @@ def _check_poles(frame: Frame, back: Array, times: Array, request: Request) -> t
 
 
 def _warn_if_growing(
-    schedule: Schedule, frame: Frame, back: Array, span: Span, request: Request
-) -> None:
-    """Stable poles make z decay; x follows only if the transformation does not shrink faster."""
-    # Over less than three time constants, growth may be a mere transient.
-    if request.poles.real.max() * (span[1] - span[0]) > -3:
-        return
-    transition = back[-1] @ expm(schedule.target * (span[1] - span[0])) @ frame.T[0]
-    growth = abs(np.linalg.eigvals(transition)).max()
-    if growth > 10:
-        warn(
-            f"x grows {growth:.3g}-fold by t = {span[1]:.6g}, although the poles are stable: the "
-            "transformation shrinks faster than they decay. Choose faster poles.",
-            UnstableWarning,
-        )
+    schedule: Schedule, frame: Frame, back: Array, times: Array, request: Request
+) -> bool:
+    """Stable poles make z decay; x follows only if the transformation does not shrink faster.
+
+    The growth is the spectral radius of the transition matrix, which no mere transient raises.
+    """
+    if request.poles.real.max() > 0:
+        return True
+    for place in np.linspace(len(times) - 1, 1, 64).astype(int):
+        transition = back[place] @ expm(schedule.target * (times[place] - times[0])) @ frame.T[0]
+        growth = abs(np.linalg.eigvals(np.nan_to_num(transition))).max()
+        if growth > (_MOST_GROWTH if place == len(times) - 1 else _MOST_SWING):
+            warn(
+                f"x grows {growth:.3g}-fold by t = {times[place]:.6g}, although the poles are stable: "
+                "the transformation shrinks faster than they decay. Choose faster poles.",
+                UnstableWarning,
+            )
+            return True
+    return False

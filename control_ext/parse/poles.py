@@ -17,6 +17,11 @@ _ROUNDING = 1e-8
 
 def pole_list(value: Any, name: str = "poles") -> Array:
     """Complex numbers from a scalar, a row or a column."""
+    if hasattr(value, "settling_time"):
+        raise ct.ControlArgument(
+            f"{name} must be numbers, but a specification was given. Call spec_place(plant, "
+            "specs), or pass specs.poles(order)."
+        )
     if isinstance(value, set | frozenset):
         value = list(value)
     array = numbers(value, name)
@@ -63,7 +68,8 @@ def pair_up(poles: Array, tolerance: float = _ROUNDING) -> Array:
     waiting = sorted(np.flatnonzero(poles.imag).tolist(), key=lambda i: -abs(poles[i].imag))
     while waiting:
         i = waiting.pop(0)
-        pole, slack = poles[i], max(tolerance * abs(poles[i]), trace)
+        # The timebase may be unknown, so the nearer of the two points of rest sets the scale.
+        pole, slack = poles[i], max(tolerance * min(abs(poles[i]), abs(poles[i] - 1)), trace)
         gaps = abs(poles[waiting] - pole.conjugate())
         if waiting and gaps.min() <= min(slack, abs(pole.imag)):
             j = waiting.pop(int(gaps.argmin()))

@@ -11,7 +11,8 @@ import numpy as np
 from ..errors import PlacementError
 from ..numerics.linalg.dense import Array
 from ..numerics.varying.chebyshev import Fit
-from ..numerics.varying.series import Source, constant, traced
+from ..numerics.varying.series import Source, constant
+from ..numerics.varying.tape import Tape, traced
 from .arrays import real_array, real_matrix
 from .plant import state_matrix
 
@@ -22,7 +23,7 @@ _FIT_ERROR = 1e-8
 
 
 class Varying(NamedTuple):
-    """A matrix as `given` (a copy, if it is data), and its derivatives.
+    """A matrix as `given` (a copy if it is data, None for a function), and its derivatives.
 
     A `source` that is a fit has a `second_fit`, fitted to other samples.
     """
@@ -78,6 +79,11 @@ def _varying(value: Any, name: str, span: Span, clean: Callable[[Any], Array]) -
         import sympy
 
         value = sympy.ImmutableMatrix(value if np.ndim(value) else [value])
+        if undefined := value.atoms(sympy.core.function.AppliedUndef, sympy.Derivative):
+            raise ct.ControlArgument(
+                f"{name} holds {', '.join(sorted(map(str, undefined)))}, which has no values. "
+                "Substitute an expression in the time for it."
+            )
         function = sympy.lambdify(symbols.pop(), value, ["scipy", "numpy"])
     elif not callable(value):
         M = clean(value)
@@ -86,16 +92,16 @@ def _varying(value: Any, name: str, span: Span, clean: Callable[[Any], Array]) -
     def sample(times: Array) -> Array:
         return np.array([clean(_value(function, name, time)) for time in times])
 
-    probes = probe_times(span)
-    values = sample(probes)
-    shape = values.shape[1:]
-    source = traced(function, shape)
+    probes, given = probe_times(span), None if callable(value) else value
+    values = np.array([_probed(function, name, time, clean) for time in probes])
+    shape, known = values.shape[1:], np.isfinite(values)
     # The function is the caller's, and may object to a series in any way it likes.
     with suppress(Exception), np.errstate(all="ignore"):
-        found = source(probes, 2).terms[0], source(probes[:1], 2).terms[0]
-        slack = 1e-12 * abs(values).max()
-        if all(np.allclose(part, values[: len(part)], 1e-10, slack) for part in found):
-            return Varying(value, shape, source)
+        source = traced(function, shape)
+        found = source(probes, 2).terms[0]
+        slack = 1e-12 * abs(values[known]).max()
+        if np.allclose(found[known], values[known], 1e-10, slack):
+            return Varying(given, shape, source)
     fit = Fit(sample, span)
     if fit.error > _FIT_ERROR:
         raise PlacementError(
@@ -103,7 +109,21 @@ def _varying(value: Any, name: str, span: Span, clean: Callable[[Any], Array]) -
             f"series still misses it by {fit.error:.1e} at t = {fit.worst:.6g}. Write it with "
             "NumPy functions and no branches, or split the span there."
         )
-    return Varying(value, shape, fit, Fit(sample, span, 22))
+    return Varying(given, shape, fit, Fit(sample, span, 22))
+
+
+def stored_source(matrix: Varying) -> dict[str, Any] | None:
+    """The derivatives of a function, as plain data."""
+    return matrix.source.parts() if isinstance(matrix.source, Tape | Fit) else None
+
+
+def restored(given: Any, parts: dict[str, Any] | None) -> Varying:
+    """The way back from `stored_source`."""
+    if parts is None:
+        return Varying(given, given.shape, constant(given))
+    if "table" in parts:
+        return Varying(given, parts["shape"], Fit.from_parts(parts))
+    return Varying(given, parts["shape"], Tape(parts["steps"], parts["values"], parts["shape"]))
 
 
 def probe_times(span: Span) -> Array:
@@ -111,13 +131,30 @@ def probe_times(span: Span) -> Array:
     return span[0] + (span[1] - span[0]) * (np.arange(1, 8) * 0.6180339887498949 % 1)
 
 
-def _value(function: Callable[[Any], Any], name: str, time: float) -> Any:
+def _probed(
+    function: Callable[[Any], Any], name: str, time: float, clean: Callable[[Any], Array]
+) -> Array:
+    """The matrix at this time, with NaN where the function overflows on its way."""
+    value = _value(function, name, time, finite=False)
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return clean(value)
+    if array.dtype.kind != "f":
+        return clean(value)
+    return np.where(clean(1.0 * np.isfinite(array)), clean(np.nan_to_num(array)), np.nan)
+
+
+def _value(function: Callable[[Any], Any], name: str, time: float, finite: bool = True) -> Any:
     try:
         with np.errstate(all="ignore"):
             value = function(time)
-    except (ArithmeticError, ValueError) as error:
+    except (ArithmeticError, ValueError, NameError) as error:
         raise PlacementError(f"{name}(t) fails at t = {time:.6g}: {error}") from error
-    array = np.asarray(value)
-    if array.dtype.kind == "f" and not np.isfinite(array).all():
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return value
+    if finite and array.dtype.kind == "f" and not np.isfinite(array).all():
         raise PlacementError(f"{name}(t) is not finite at t = {time:.6g}. Shorten the span.")
     return value

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..errors import PoleSetError, SingularPlantError, UncontrollableError, count, show_poles
-from ..numerics.linalg.dense import EPS, Array, norm
+from ..numerics.linalg.dense import EPS, Array, balanced, norm, shifted
 from ..numerics.linalg.spectrum import (
     CLUSTER,
     clearly_stable,
+    from_rest,
     is_zero,
     match,
     pole_errors,
@@ -22,6 +23,9 @@ from .request import Request
 
 # A fixed mode is computed, so no rtol can ask it to match a pole more closely than this.
 _LEAST_MISMATCH = 1e-12
+# A pole at rest has no size to which a mismatch could be relative. A fixed mode passes for one on
+# this share of the scale of the slowest other pole, or if it is so many rounding errors away.
+_AT_REST, _BLUR = 1e-3, 1e4
 
 
 class Assignment(NamedTuple):
@@ -80,9 +84,7 @@ def uncontrollable(reduced: Reduced, request: Request, way_out: str) -> Uncontro
 def _without_fixed(assignment: Assignment, request: Request) -> Assignment:
     fixed = assignment.reduced.fixed
     held = match(fixed, assignment.poles)
-    scale = scales(assignment.poles, zero_floor(assignment.poles, assignment.reduced.source[0]))
-    errors = pole_errors(assignment.poles[held], fixed, scale[held])
-    if errors.max() > max(request.rtol, _LEAST_MISMATCH):
+    if not _are_held(assignment.poles, held, assignment.reduced, request):
         way_out = (
             "Leave such modes out of move"
             if request.move
@@ -91,6 +93,20 @@ def _without_fixed(assignment: Assignment, request: Request) -> Assignment:
         )
         raise uncontrollable(assignment.reduced, request, way_out)
     return _without(assignment, held, tolerance=max(request.rtol, CLUSTER))
+
+
+def _are_held(poles: Array, held: Array, reduced: Reduced, request: Request) -> bool:
+    """Whether the fixed modes are the poles at these places."""
+    rest, A = request.rest, reduced.source[0]
+    poles, fixed = from_rest(poles, rest), reduced.fixed - rest
+    scale, resting = scales(poles, zero_floor(poles, A, rest))[held], is_zero(poles)[held]
+    errors = pole_errors(poles[held], fixed, np.where(resting, _AT_REST * scale, scale))
+    if resting.any():
+        # Modes that are at rest but for rounding may be split by its root.
+        size = norm(balanced(shifted(A, rest))) or 1.0
+        blur = pole_errors(poles[held][resting], fixed[resting], np.full(resting.sum(), size))
+        errors[resting] *= blur.max() > _BLUR * EPS * (1 + rest / size)
+    return bool(errors.max() <= max(request.rtol, _LEAST_MISMATCH))
 
 
 def _without(assignment: Assignment, held: Array, tolerance: float) -> Assignment:

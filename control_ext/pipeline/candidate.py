@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ..numerics.eigenvectors.jordan import Chain
+from ..numerics.feedback.law import Law
 from ..numerics.linalg.dense import Array
 from .reduce import Reduced
 
@@ -20,19 +21,25 @@ class Eigenvectors(NamedTuple):
 class Candidate(NamedTuple):
     """A gain of the law on the caller's states, and the eigenvectors that it was made from.
 
-    It is `exact` if it is the correctly rounded value of a formula.
+    It is `exact` if it is the correctly rounded value of a formula. If K is for another pair than the
+    plant's, `law` is what it becomes.
     """
 
     method: str
     K: Array
     eigenvectors: Eigenvectors | None = None
     exact: bool = False
+    law: Law | None = None
 
 
 class GoodEnough(NamedTuple):
-    """Between candidates: stop here if the best so far has at most this pole error."""
+    """Between candidates: stop here if the best so far has at most this pole error.
+
+    Stop too if it has more than `hopeless`, which what follows could not make up for.
+    """
 
     error: float
+    hopeless: float = float("inf")
 
 
 Candidates = Iterator[Candidate | GoodEnough]

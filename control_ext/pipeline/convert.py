@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..errors import PoleSetError
-from ..numerics.exact.ball import BallMatrix, balls, rounded
+from ..numerics.exact.ball import BallMatrix, rounded
 from ..numerics.feedback.derivative import (
     derivative_gain,
     exact_derivative_gain,
@@ -45,7 +45,7 @@ def convert_exact(
     regular = derivative and not assignment.singular
 
     def gain() -> list[BallMatrix]:
-        A, B = balls(reduced.A), balls(reduced.B)
+        A, B = reduced.exact_pair()
         K = formula(A, B)
         return [exact_derivative_gain(A, B, K) if regular else K]
 

@@ -23,7 +23,7 @@ def with_polish(
 ) -> Candidates:
     """The candidate, and polished ones while its error is above `enough`."""
     yield candidate
-    poles, K = assignment.poles, candidate.K
+    reduced, poles, K = assignment.reduced, assignment.poles, candidate.K
     n = K.shape[1]
     if len(set(poles.tolist())) < len(poles) or K.size * n > _MOST_ENTRIES:
         return
@@ -31,5 +31,5 @@ def with_polish(
     for _ in range(_STEPS):
         yield GoodEnough(max(enough, floor))
         with suppress(np.linalg.LinAlgError):
-            K = polish(*assignment.reduced.source, K, derivative, poles)
+            K = polish(*reduced.shifted_source, K, derivative, poles - reduced.shift)
             yield candidate._replace(K=K)

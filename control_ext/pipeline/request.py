@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from ..numerics.linalg.dense import Array
+from ..numerics.linalg.spectrum import looks_sampled
 
 RTOL = 1e-4
 # An error this many times below rtol leaves no reason to try anything else.
@@ -16,9 +17,22 @@ class Words(NamedTuple):
     controllable: str = "controllable"
     input: str = "input"
     matrix: str = "B"
+    # Why a pole that the caller did not give is where it is.
+    implied: str = "the other poles imply it. Change those"
 
 
 DUAL = Words("observable", "output", "C")
+
+
+class Surroundings(NamedTuple):
+    """A loop in which the gain does not act on the true state at once.
+
+    `injection` gives, for some frequencies, the (frequencies, states, inputs) matrices that take
+    the place of B in the closed loop's answer to a disturbance. `delay` is in whole samples.
+    """
+
+    injection: Callable[[Array], Array]
+    delay: int
 
 
 class Request(NamedTuple):
@@ -36,6 +50,7 @@ class Request(NamedTuple):
     words: Words = Words()
     # Poles that the solver places besides one for each state of the pair.
     surplus: int = 0
+    surroundings: Surroundings | None = None
 
     @property
     def comfortable(self) -> float:
@@ -47,4 +62,17 @@ class Request(NamedTuple):
         """Whether stable means inside the unit circle; bare matrices go by the poles asked for."""
         if self.discrete is not None:
             return self.discrete
-        return bool((self.poles.real >= 0).any() and (abs(self.poles) < 1).all())
+        return looks_sampled(self.poles)
+
+    @property
+    def rest(self) -> float:
+        """The point from which poles are measured: s = 0, or z = 1.
+
+        Bare matrices get the stricter one where both are plausible.
+        """
+        if self.discrete is not None:
+            return float(self.discrete)
+        poles = self.poles.tolist()
+        if all(pole.real <= 0 for pole in poles):
+            return 0.0
+        return float(looks_sampled(self.poles) or all(abs(pole - 1) < abs(pole) for pole in poles))

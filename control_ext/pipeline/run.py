@@ -2,19 +2,21 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import PlacementError
+from ..errors import PlacementError, PoleSetError, show_poles
 from ..numerics.feedback.law import Law
 from ..numerics.linalg.dense import Array
 from ..parse.plant import Plant
 from .allot import Assignment, allot
 from .candidate import Candidate, Candidates, GoodEnough
-from .check import Outcome, Spectrum, assess, give_warnings
+from .check import Outcome, Spectrum, assess
 from .reduce import NO_POLES, Reduced, reduce
 from .request import Request
+from .warn import give_warnings
 
 # Share of rtol below which two errors are both mere rounding, and neither is the better.
 _NEGLIGIBLE = 1e-6
@@ -25,27 +27,34 @@ _CLEARLY = 10
 class Recipe(NamedTuple):
     """What a law adds to the pipeline.
 
-    Poles are placed on `pair` (by default the plant's) by `solver`, and `law` makes the gains from
-    a candidate's K. The closed loop is to have the `implied` poles too.
+    Poles are placed on `pair` (by default the plant's) by `solver`. The closed loop is to have the `implied` poles too.
     """
 
     solver: Callable[[Assignment, Request], Candidates]
-    law: Callable[[Array], Law] | None = None
     pair: tuple[Array, Array] | None = None
     implied: Callable[[Assignment], Array] | None = None
 
 
 class Design(NamedTuple):
-    """A checked result."""
+    """A checked result. `wiring` is what its loop has besides a static law, as in `Wiring`."""
 
     assignment: Assignment
     candidate: Candidate
     outcome: Outcome
+    wiring: dict[str, Any] | None = None
 
 
 def place(plant: Plant, request: Request, recipe: Recipe) -> Design:
     """Design, check and warn."""
-    design = place_quietly(plant, request, recipe)
+    try:
+        design = place_quietly(plant, request, recipe)
+    except PoleSetError as error:
+        if not len(plant.cancelled):
+            raise
+        raise PoleSetError(
+            f"{error} (Zeros of the transfer function cancel {show_poles(plant.cancelled)}, which "
+            "is therefore no pole of the loop.)"
+        ) from None
     give_warnings(plant, design.outcome, request, design.candidate.exact)
     return design
 
@@ -55,23 +64,23 @@ def place_quietly(plant: Plant, request: Request, recipe: Recipe) -> Design:
     A, B = recipe.pair or plant[:2]
     # The thorough reduction costs an eigendecomposition: it waits for a reason.
     thorough = len(request.poles) != len(A) + request.surplus
-    speed = max(map(abs, request.poles.tolist()), default=0.0)
-    reduced = reduce(A, B, request.move, thorough=thorough, speed=speed)
+    reduction = partial(reduce, A, B, request.move, poles=request.poles, rest=request.rest)
+    reduced = reduction(thorough=thorough)
     try:
         design, refusal = _best(plant, reduced, request, recipe), None
     except PlacementError as error:
         design, refusal = None, error
     if not thorough and (
-        not design or design.outcome.error > request.comfortable or reduced.doubtful
+        not design or design.outcome.miss > request.comfortable or reduced.doubtful
     ):
-        closer = reduce(A, B, request.move, thorough=True, speed=speed)
+        closer = reduction(thorough=True)
         if len(closer.A) < len(reduced.A):
-            if design is None or design.outcome.error > request.rtol:
+            if design is None or design.outcome.miss > request.rtol:
                 design = _best(plant, closer, request, recipe)
             else:
                 with suppress(PlacementError):
                     other = _best(plant, closer, request, recipe)
-                    if other.outcome.error <= max(design.outcome.error, _NEGLIGIBLE * request.rtol):
+                    if other.outcome.miss <= max(design.outcome.miss, _NEGLIGIBLE * request.rtol):
                         design = other
     if design is None:
         assert refusal is not None
@@ -88,19 +97,18 @@ def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> D
     try:
         for candidate in recipe.solver(assignment, request):
             if isinstance(candidate, GoodEnough):
-                if best and best.outcome.error <= candidate.error:
+                if best and (
+                    best.outcome.miss <= candidate.error or best.outcome.miss > candidate.hopeless
+                ):
                     break
                 continue
+            law = candidate.law or (Law(Kd=candidate.K) if request.derivative else Law(candidate.K))
             try:
-                if recipe.law:
-                    law = recipe.law(candidate.K)
-                else:
-                    law = Law(Kd=candidate.K) if request.derivative else Law(candidate.K)
-                outcome = assess(plant, law, spectrum, request.rtol)
+                outcome = assess(plant, law, spectrum, request)
             except np.linalg.LinAlgError:
                 trouble = "the gain overflows, or leaves I + B Kd singular"
                 continue
-            if not best or _better(candidate, outcome.error, best, request.rtol):
+            if not best or _better(candidate, outcome.miss, best, request.rtol):
                 best = Design(assignment, candidate, outcome)
     except np.linalg.LinAlgError as error:
         trouble = str(error)
@@ -115,7 +123,7 @@ def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> D
 def _better(candidate: Candidate, error: float, best: Design, rtol: float) -> bool:
     """Whether a later candidate, with this error, replaces the best so far."""
     before, margin = (
-        best.outcome.error,
+        best.outcome.miss,
         1 if candidate.eigenvectors is best.candidate.eigenvectors else _CLEARLY,
     )
     return error < before / margin or error <= rtol < before

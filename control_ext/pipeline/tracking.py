@@ -1,61 +1,94 @@
-"""The closed loop as a system, from v or from references."""
+"""References: where the plant rests for them, and how they enter the controller."""
 
-import control as ct
 import numpy as np
 
 from ..errors import PlacementError, count
-from ..numerics.feedback.law import Law, Matrices, closed_matrix, effort_matrices
-from ..numerics.linalg.dense import Array, balanced, equilibration, least_squares, norm, rank
+from ..numerics.feedback.law import Matrices
+from ..numerics.feedback.wiring import Wiring, closed_loop, controller, without_model
+from ..numerics.linalg.dense import (
+    Array,
+    balanced,
+    equilibration,
+    has_full_row_rank,
+    least_squares,
+    norm,
+    rank,
+    shifted,
+)
 from ..numerics.linalg.modes import is_mode
 
-
-def closed_system(plant: ct.StateSpace, law: Law) -> Matrices:
-    """The closed loop, from v to the plant's outputs."""
-    C, D = effort_matrices(plant.A, plant.B, law)
-    extra = law.integrators
-    return (
-        closed_matrix(plant.A, plant.B, law),
-        np.vstack([plant.B @ D, np.zeros((extra, plant.ninputs))]),
-        np.hstack([plant.C, np.zeros((plant.noutputs, extra))]) + plant.D @ C,
-        plant.D @ D,
-    )
+# A pole beyond this share of the fastest one cannot be a multiple one at rest, split by rounding.
+_NEAR_REST = 1e-4
+# Most that a DC gain may miss 1 by.
+_DC_ERROR = 1e-6
 
 
-def resting_point(plant: ct.StateSpace, rows: list[int]) -> Array:
-    """The (x_r, u_r) at which the plant rests, for a unit value of each of these outputs."""
-    n, p = plant.nstates, len(rows)
-    if p > (inputs := rank(plant.B)):
+def origin(rest: float) -> str:
+    return "the origin of s (z = 1)" if rest else "the origin"
+
+
+def resting_point(plant: Matrices, rest: float) -> Array:
+    """The (x_r, u_r) at which the plant rests, for a unit value of each of its outputs."""
+    A, B, C, D = plant
+    n, p = len(A), len(C)
+    if p > (inputs := rank(B)):
         raise PlacementError(
             f"too few inputs to track: {count(p, 'output')}, but "
             f"{count(inputs, 'independent input')}. Pick the outputs to track with outputs=."
         )
-    still = plant.A - bool(plant.dt) * np.eye(n)
-    system = np.block([[still, plant.B], [plant.C[rows], plant.D[rows]]])
-    if rank(system) < n + p:
+    system = np.block([[shifted(A, rest), B], [C, D]])
+    if not has_full_row_rank(system, abs(np.block([[A, B], [C, D]]))):
         raise PlacementError(
-            f"the plant has a zero at {_origin(plant)}, so no constant input holds these outputs "
+            f"the plant has a zero at {origin(rest)}, so no constant input holds these outputs "
             "away from 0, and feedback does not move zeros. Track other outputs."
         )
     sizes = equilibration(system)[0][:, None]
     return least_squares(sizes * system, sizes * np.eye(n + p, p, -n))
 
 
-def _origin(plant: ct.StateSpace) -> str:
-    return "the origin of s (z = 1)" if plant.dt else "the origin"
+def tracked_part(wiring: Wiring, rows: list[int]) -> Matrices:
+    """The plant from its actuators to these outputs."""
+    _, _, C, D = wiring.plant
+    return *wiring.pair, C[rows], D[rows][:, wiring.actuators]
 
 
-def reference_system(plant: ct.StateSpace, law: Law, rows: list[int], resting: Array) -> Matrices:
-    """The closed loop from references to their outputs: the law acts on x - x_r, around u_r."""
-    n, (A, B, C, D) = plant.nstates, closed_system(plant, law)
-    gaps = abs(np.linalg.eigvals(A) - bool(plant.dt))
-    near = gaps.min() <= 1e-4 * max(gaps.max(), norm(balanced(plant.A)))
-    if near and is_mode(balanced(A), bool(plant.dt)):
+def feed_at(wiring: Wiring, resting: Array, feedforward: float = 1.0) -> tuple[Array, Array]:
+    """What the references add to u and to the integrators: the law acts around the rest."""
+    law, (x, u) = wiring.law, np.split(resting, [len(wiring.plant[0])])
+    to_input = u
+    if wiring.Ky is not None:
+        _, _, C, D = tracked_part(wiring, list(range(len(wiring.plant[2]))))
+        to_input = u + wiring.Ky @ (C @ x + D @ u)
+    elif law.Kp is not None:
+        to_input = u + law.Kp @ x
+    if wiring.Kh is not None:
+        to_input = to_input + wiring.Kh @ np.tile(u, (wiring.hardware_states // len(u), 1))
+    return feedforward * to_input, x[:0] if law.Cz is None else -law.Cz @ x
+
+
+def reference_feed(
+    wiring: Wiring, poles: Array, rows: list[int], feedforward: float
+) -> tuple[Array, Array]:
+    """The `feed_at` the rest of these outputs, once it is seen to give a DC gain of 1."""
+    rest, p = wiring.loop_rest, len(rows)
+    feed = feed_at(wiring, resting_point(tracked_part(wiring, rows), wiring.rest), feedforward)
+    gaps = abs(poles - rest)
+    size = max(gaps.max(), norm(balanced(shifted(wiring.plant[0], wiring.rest))))
+    near = gaps.min() <= _NEAR_REST * size
+    if not near and feedforward == 1:
+        return feed
+    A, B, C, D = closed_loop(wiring, controller(wiring, None, feed), rest)
+    if near and is_mode(balanced(without_model(wiring, A, B, C)[0]), 0.0, rest):
         raise PlacementError(
-            f"the closed loop has a pole at {_origin(plant)}, so it has no DC gain to correct. "
+            f"the closed loop has a pole at {origin(rest)}, so it has no DC gain to correct. "
             "Move that pole; derivative feedback alone cannot."
         )
-    F = resting[n:] if law.Kp is None else resting[n:] + law.Kp @ resting[:n]
-    B = B @ F
-    if law.Cz is not None:
-        B[n:] = -law.Cz @ resting[:n]
-    return A, B, C[rows], D[rows] @ F
+    if feedforward != 1:
+        gain = D[rows, :p] - C[rows] @ np.linalg.solve(A, B[:, :p])
+        if not abs(gain.diagonal() - 1).max() <= _DC_ERROR:
+            raise PlacementError(
+                f"feedforward={feedforward:g} leaves it to integrators to bring these outputs to "
+                "their references, but the law has none for them. Design with pid_place and "
+                "integrate=, or leave feedforward at 1."
+            )
+    return feed

@@ -2,7 +2,9 @@
 
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from contextvars import ContextVar
+from threading import RLock
 from time import perf_counter
 from typing import Any, TypeVar
 
@@ -25,24 +27,36 @@ class Progress:
     def __exit__(self, *exception: object) -> None:
         _current.reset(self.token)
         if self.bar is not None:
-            self.bar.close()
+            with suppress(AttributeError, OSError, ValueError):
+                self.bar.close()
 
     def show(self, stage: str, done: int, total: int) -> None:
         if not self.enabled or perf_counter() - self.start < DELAY:
             return
-        if self.bar is None:
-            terminal = sys.stderr is not None and sys.stderr.isatty()
-            if not (terminal or "ipykernel" in sys.modules):
-                self.enabled = False
-                return
-            from tqdm import tqdm
+        try:
+            if self.bar is None:
+                self.enabled = "ipykernel" in sys.modules or sys.stderr.isatty()
+                if not self.enabled:
+                    return
+                self.bar = _new_bar(stage, done, total)
+            self.bar.desc, self.bar.total, self.bar.n = stage, total, done
+            self.bar.update(0)
+        except (AttributeError, OSError, ValueError):
+            # stderr may be None, closed, or a logger with nothing but `write`.
+            self.enabled = False
 
-            layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
-            self.bar = tqdm(
-                desc=stage, total=total, initial=done, leave=False, miniters=0, bar_format=layout
-            )
-        self.bar.desc, self.bar.total, self.bar.n = stage, total, done
-        self.bar.update(0)
+
+def _new_bar(stage: str, done: int, total: int) -> Any:
+    from tqdm import tqdm
+
+    class Bar(tqdm):
+        """Without tqdm's watching thread, and its lock, which would fix how processes start."""
+
+        monitor_interval = 0
+
+    Bar.set_lock(RLock())
+    layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
+    return Bar(desc=stage, total=total, initial=done, leave=False, miniters=0, bar_format=layout)
 
 
 _current: ContextVar[Progress | None] = ContextVar("progress", default=None)

@@ -4,9 +4,12 @@ NumPy, SciPy and Slycot each bring a thread pool, and the pools starve each othe
 alternate between them. One thread also makes the gain independent of the number of cores.
 """
 
-from contextlib import AbstractContextManager, nullcontext
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from threading import Lock
+from math import inf
+from threading import RLock, get_ident
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -16,33 +19,85 @@ _SMALL = 12
 
 
 @cache
-def _pools() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+def _pools() -> tuple[Any, Any]:
+    """The pools whose limit is process-wide, and those that have one for each thread."""
+    blas = ThreadpoolController().select(user_api="blas")
+    own = [
+        pool["filepath"]
+        for pool in blas.info()
+        if pool["internal_api"] == "mkl" or pool.get("threading_layer") == "openmp"
+    ]
+    shared = [pool["filepath"] for pool in blas.info() if pool["filepath"] not in own]
+    return blas.select(filepath=shared), blas.select(filepath=own)
 
 
-class _OneThread:
-    """The limit is process-wide: the first caller in sets it, the last one out restores it."""
+class _SharedLimit:
+    """The first caller in sets the limit, and the last one out restores it.
+
+    Under threadpoolctl 3.8, a thread that sets a limit owns it until it leaves a `with` block, and
+    meanwhile the limits of other threads do nothing. So each change here ends with an empty block,
+    and only what really changed is changed back.
+    """
 
     def __init__(self) -> None:
-        self.lock = Lock()
-        self.callers = 0
+        self.lock = RLock()
+        self.callers: list[int] = []
+        self.changed: list[tuple[Any, int]] = []
 
-    def __enter__(self) -> None:
+    def enter(self) -> None:
         with self.lock:
             if not self.callers:
-                self.limit = _pools().limit(limits=1)
-            self.callers += 1
+                before = [(pool, pool.get_num_threads()) for pool in _pools()[0].lib_controllers]
+                wide = [(pool, threads) for pool, threads in before if threads != 1]
+                self._set([(pool, 1) for pool, _ in wide])
+                self.changed = [entry for entry in wide if entry[0].get_num_threads() == 1]
+            self.callers.append(get_ident())
 
-    def __exit__(self, *exception: object) -> None:
+    def leave(self) -> None:
         with self.lock:
-            self.callers -= 1
-            if not self.callers:
-                self.limit.restore_original_limits()
+            self.callers.remove(get_ident())
+            self._restore_if_idle()
+
+    def after_fork(self) -> None:
+        """Only the forking thread lives on in the child."""
+        self.lock = RLock()
+        self.callers = [caller for caller in self.callers if caller == get_ident()]
+        self._restore_if_idle()
+
+    def _restore_if_idle(self) -> None:
+        if not self.callers:
+            self._set([entry for entry in self.changed if entry[0].get_num_threads() == 1])
+            self.changed = []
+
+    @staticmethod
+    def _set(limits: list[tuple[Any, int]]) -> None:
+        if limits:
+            for pool, threads in limits:
+                pool.set_num_threads(threads)
+            with _pools()[0].select(filepath=[]).limit():
+                pass
 
 
-_ONE_THREAD, _UNLIMITED = _OneThread(), nullcontext()
+_SHARED = _SharedLimit()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=lambda: _SHARED.lock.acquire(),
+        after_in_parent=lambda: _SHARED.lock.release(),
+        after_in_child=_SHARED.after_fork,
+    )
 
 
-def one_thread(order: int) -> AbstractContextManager[None]:
-    """The context in which to work on matrices of this order."""
-    return _ONE_THREAD if order >= _SMALL else _UNLIMITED
+@contextmanager
+def _limited() -> Iterator[None]:
+    _SHARED.enter()
+    try:
+        own = _pools()[1]
+        with own.limit(limits=1) if own.lib_controllers else nullcontext():
+            yield
+    finally:
+        _SHARED.leave()
+
+
+def one_thread(order: float = inf) -> AbstractContextManager[None]:
+    """The context in which to work on matrices of this order; by default, on long stacks."""
+    return _limited() if order >= _SMALL else nullcontext()

@@ -11,7 +11,7 @@ POLES = [-5 + 2j, -10 + 5j, -5 - 2j, -10 - 5j]
 
 def test_the_rows_hold_the_figures_of_each_gain():
     rows = {row.method: row for row in cx.compare(isolator, POLES)}
-    ours = ["robust", "min_gain", "schur", "unity_rank", "frobenius", "companion"]
+    ours = ["robust", "min_gain", "margin", "schur", "unity_rank", "frobenius", "companion"]
     assert list(rows) == [*ours, "ct.acker", "ct.place", "ct.place_varga"]
     assert [method for method, row in rows.items() if row.refusal] == ["ct.acker"]
     K, row = ct.place(isolator.A, isolator.B, POLES), rows["ct.place"]
@@ -21,6 +21,14 @@ def test_the_rows_hold_the_figures_of_each_gain():
     assert rows["robust"].condition == min(
         rows[name].condition for name in rows if name != "ct.acker"
     )
+
+
+def test_every_row_has_its_margins_and_the_margin_method_the_best():
+    table = cx.compare(isolator, POLES)
+    rows = {row.method: row for row in table if row.loop}
+    assert all(row.margins == row.loop.margins() for row in rows.values())
+    assert max(rows, key=lambda method: rows[method].margins.disk) == "margin"
+    assert f"{rows['ct.place'].margins.disk:.3g}" in str(table)
 
 
 def test_a_baseline_that_fails_is_a_row():
@@ -47,4 +55,4 @@ def test_other_laws_come_with_their_warnings():
 def test_the_robust_poles_scatter_least():
     plot = cx.compare(isolator, POLES).plot(0.002)
     shifts = [bar.get_width() for bar in plot.axes[0, 2].patches]
-    assert isinstance(plot, ct.ControlPlot) and len(shifts) == 8 and np.argmin(shifts) == 0
+    assert isinstance(plot, ct.ControlPlot) and len(shifts) == 9 and np.argmin(shifts) == 0

@@ -119,3 +119,15 @@ def test_the_regulator_takes_a_system_and_plain_numbers():
 def test_the_regulator_refuses(A, B, Q, R, error, words):
     with pytest.raises(error, match=words):
         cx.sdf_lqr(A, B, Q, R)
+
+
+@pytest.mark.parametrize("order, weight", [(7, 1e-2), (8, 1), (9, 1), (12, 1)])
+def test_the_regulator_on_a_chain_with_a_huge_inverse(order, weight):
+    A, B = np.eye(order, k=1) - 0.1 * np.eye(order), np.eye(order)[:, -1:]
+    K = cx.sdf_lqr(A, B, 1, weight)
+    # The same cost, with dx/dt = A x + B u put in.
+    poles = ct.lqr(A, B, A.T @ A, weight + B.T @ B, A.T @ B)[2]
+    found = np.linalg.eigvals(np.linalg.solve(np.eye(order) + B @ K, A))
+    assert np.sort_complex(found.round(5)) == pytest.approx(
+        np.sort_complex(poles.round(5)), abs=1e-3
+    )

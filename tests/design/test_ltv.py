@@ -132,7 +132,7 @@ def test_a_function_that_cannot_be_traced_is_fitted(sine, rtol):
         ([[1]], lambda t: (t - 0.123456) ** 2, "state", cx.UncontrollableError, r"t = 0\.1234"),
         (lambda t: t - 0.777, [[1]], "derivative", cx.SingularPlantError, r"t = 0\.777"),
         (lambda t: 1 / (t - 0.777), [[1]], "state", cx.PlacementError, r"t = 0\.777"),
-        (lambda t: 2 + abs(t - 0.5), [[1]], "state", cx.PlacementError, r"smooth.*t = 0\.5"),
+        (lambda t: 2 + abs(t - 0.5), [[1]], "state", cx.PlacementError, r"smooth.*t = 0\.(49|50)"),
         (lambda t: 1 if t < 0 else 2, [[1]], "state", cx.PlacementError, "smooth"),
         ([[1]], lambda t: np.exp(-20 * t), "state", cx.PlacementError, "not bounded"),
         (np.eye(2), lambda t: [1, 1], "state", cx.UncontrollableError, "1 of its 2"),
@@ -172,3 +172,89 @@ def test_the_plot_shows_the_gains_and_the_response():
     gains, states = cl.plot([1, 2, 3]).lines[0]
     assert [line.get_ydata()[0] for line in gains] == pytest.approx(cl.K(0).ravel())
     assert [line.get_ydata()[0] for line in states] == [1, 2, 3]
+
+
+def state_design(A, B, poles, span):
+    return cx.ltv_place(A, B, poles, t_span=span, feedback="state")
+
+
+@pytest.mark.parametrize("periods", [512, 1024, 2048, 1200, 10240])
+@pytest.mark.parametrize("cosine", [np.cos, math.cos])
+def test_no_period_hides_from_the_scan(periods, cosine):
+    with pytest.raises(cx.PlacementError):
+        state_design([[1]], lambda t: [cosine(2 * np.pi * periods * t)], [-1], (0, 1))
+
+
+def test_a_fast_periodic_plant_that_stays_controllable_is_served():
+    cl = state_design([[1]], lambda t: [2 + np.cos(128 * np.pi * t)], [-1], (0, 16))
+    assert cl.K(0.0) == pytest.approx(2 / 3)
+
+
+@pytest.mark.parametrize("end", [0.5, 2.9, 6])
+def test_growth_warns_on_any_span(end):
+    with pytest.warns(
+        cx.UnstableWarning, match=f"grows {np.exp(2 * end):.3g}-fold".replace("+", ".")
+    ):
+        assert not state_design([[0]], lambda t: [np.exp(3 * t)], [-1], (0, end)).report.stable
+
+
+@pytest.mark.parametrize("feedback", ["state", "derivative"])
+@pytest.mark.parametrize("fitted", [False, True])
+@seeds(4)
+@fragile
+def test_the_units_of_the_states_do_not_matter(feedback, fitted, seed):
+    units = 10 ** np.random.default_rng(seed).uniform(-7, 7, (3, 1))
+
+    def design(units):
+        time = float if fitted else lambda t: t
+        pair = (lambda t: fading_A(time(t)) * units / units.T), lambda t: fading_B(time(t)) * units
+        return cx.ltv_place(*pair, [-1, -2, -3], t_span=(0, 3), feedback=feedback)
+
+    assert_close(design(units).K(1.0) * units.T, design(1 + 0 * units).K(1.0), 1e-7)
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda x: 1 / (1 + np.exp(-x)),
+        lambda x: np.exp(x) / (1 + np.exp(x)),
+        lambda x: (1 + np.exp(-x)) ** -1,
+        lambda x: (1 + np.sinh(x / 2) / np.cosh(x / 2)) / 2,
+    ],
+)
+def test_a_sigmoid_may_overflow_far_from_its_step(step):
+    def design(step):
+        return state_design(
+            lambda t: [[0, 1 + step(40 * (t - 50))], [np.sin(t), 0]], [0, 1], [-1, -2], (0, 100)
+        )
+
+    times = np.array([0, 32.3, 49.9, 50, 67.7, 100])
+    assert_close(design(step).K(times), design(lambda x: (1 + np.tanh(x / 2)) / 2).K(times))
+
+
+def test_an_overflow_that_matters_is_refused():
+    with pytest.raises(cx.PlacementError, match="not finite"):
+        state_design(lambda t: [[np.exp(t) / np.exp(t - 1)]], [1], [-1], (0, 1000))
+
+
+@pytest.mark.parametrize("sine", [np.sin, math.sin])
+def test_loops_from_one_closure_keep_their_own_plants(sine):
+    loops = []
+    for stiffness in (2, 5, 9):
+        loops.append(
+            state_design(lambda t: [[0, 1], [-stiffness - sine(t), 0]], [0, 1], [-1, -2], (0, 10))
+        )  # noqa: B023
+    for loop, stiffness in zip(loops, (2, 5, 9), strict=True):
+        for twin in loop, pickle.loads(pickle.dumps(loop)):
+            assert_close(twin.K(0.0), [[2 - stiffness, 3]])
+
+
+def test_sympy_functions_without_values_or_derivatives():
+    t = sympy.Symbol("t")
+    with pytest.raises(ct.ControlArgument, match=r"f\(t\)"):
+        state_design(sympy.Matrix([[sympy.Function("f")(t)]]), [1], [-1], (0, 1))
+    A = sympy.Matrix([[0, 1 + sympy.Abs(t)], [-1, 0]])
+    with pytest.raises(cx.PlacementError, match="smooth"):
+        state_design(A, [0, 1], [-1, -2], (-1, 1))
+    cl = state_design(A, [0, 1], [-1, -2], (1, 2))
+    assert_close(np.array(cl.K(t).subs(t, 1.5), float), cl.K(1.5), 1e-7)

@@ -73,11 +73,12 @@ def test_random_poles_are_placed(terms, method, n, m, seed):
     assert_poles(cl.A, poles, 1e-6)
 
 
+@fragile
 @pytest.mark.parametrize("weights", [(1, 1, 1), (1, 0.01, 30)])
 @pytest.mark.parametrize("m", [1, 2])
 def test_no_smaller_gains_give_the_same_loop(weights, m):
     A, B, poles = random_problem(0, 4, m)
-    Kp, Ki, Kd = cx.pid_place(A, B, poles, weights=weights)
+    Kp, Ki, Kd = cx.pid_place(A, B, poles, weights=weights, method="min_gain")
     assert abs(Kd @ B).max() < 1e-12 * abs(Kd).max()
     # A row r with r B = 0 can pass from each term to the one before: r dx/dt = r A x.
     free, zero = null_space(B.T).T, np.zeros((4 - m, 4))
@@ -87,6 +88,7 @@ def test_no_smaller_gains_give_the_same_loop(weights, m):
     assert abs(gains @ (changes * scale).T).max() < 1e-9 * abs(gains).max() * scale.max()
 
 
+@fragile
 @pytest.mark.parametrize("plant, factor", [(ball, 2000), (pendulum, 3), (absorber, 30)])
 def test_the_least_gains_are_far_below_the_formula(plant, factor):
     poles = [*POLES[plant.name], -1000]
@@ -111,7 +113,8 @@ def test_dependent_inputs_share_one_integrator():
     assert_close([cl.Kp, cl.Ki, cl.Kd], np.repeat(single, 2, axis=1) / 2)
 
 
-@pytest.mark.parametrize("method", ["min_gain", "formula"])
+@fragile
+@pytest.mark.parametrize("method", ["auto", "min_gain", "formula"])
 def test_a_stabilisable_plant_is_served(method):
     A, B, poles = with_fixed_modes(0, [-7.0], n=3, m=1)
     for request in ([*poles, -9], [*poles, -9, -7]):

@@ -103,7 +103,8 @@ def test_a_square_B_allows_orthogonal_eigenvectors():
 @both_laws
 def test_gain_weight_trades_conditioning_for_gain(law):
     poles = [-5 + 2j, -5 - 2j, -10 + 5j, -10 - 5j]
-    reports = [PLACE[law](isolator, poles, gain_weight=w).report for w in (0, 0.5, 0.9, 1)]
+    weights = (0, 0.5, 0.9, 1)
+    reports = [PLACE[law](isolator, poles, method="robust", gain_weight=w).report for w in weights]
     assert (np.diff([report.gain_norm for report in reports]) < 0).all()
     assert (np.diff([report.condition for report in reports]) > 0).all()
 

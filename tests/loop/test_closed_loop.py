@@ -36,7 +36,8 @@ def test_the_report_describes_the_loop(cl):
     report = cl.report
     assert np.array_equal(np.sort(report.achieved), np.sort(cl.poles()))
     assert report.error == pytest.approx(
-        abs(report.achieved / report.requested - 1).max(), abs=1e-15
+        abs((report.achieved - report.requested) / (report.requested - bool(cl.dt))).max(),
+        abs=1e-15,
     )
     assert report.condition == pytest.approx(np.linalg.cond(np.linalg.eig(cl.A)[1], "fro"))
     assert report.gain_norm == pytest.approx(np.linalg.norm([cl.Kp, cl.Ki, cl.Kd]))
@@ -132,9 +133,9 @@ def test_close_loop_refuses_and_warns():
     with pytest.raises(cx.PlacementError, match="singular"):
         cx.close_loop(plant, Kd=-1)
     with pytest.warns(cx.FragilityWarning):
-        cx.close_loop(plant, Kd=-2)
+        cx.close_loop(ct.ss(1, 1, 1, 0), Kd=-2)
     with pytest.raises(cx.PlacementError, match="discrete"):
-        cx.close_loop(ct.c2d(plant, 0.1), Ki=1)
+        cx.close_loop(ct.c2d(plant, 0.1), Kd=1)
     with pytest.raises(ct.ControlDimension, match=r"\(1, 4\)"):
         cx.close_loop(pendulum, Kp=[1, 2, 3])
     with pytest.raises(ct.ControlArgument, match="tau"):

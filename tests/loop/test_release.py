@@ -18,7 +18,7 @@ INTERFACE = json.loads((DATA / "release_b20dd98.json").read_text())
 STORED = pickle.loads((DATA / "release_b20dd98.pickle").read_bytes())
 EXAMPLES = {type(one).__name__: one for one in (pickle.loads(x) for x, _ in STORED.values())}
 # Defaults that were changed on purpose.
-NEW_DEFAULTS = {}
+NEW_DEFAULTS = {("pid_place", "method"): "'auto'"}
 
 
 def assert_callable_as_before(name, function, released):

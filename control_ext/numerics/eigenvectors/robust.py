@@ -69,19 +69,29 @@ def group_spaces(spaces: list[Space]) -> list[Group]:
     return groups
 
 
+def _plain_search(n: int, groups: list[Group], goal: Goal) -> Search:
+    search = Search([Family(g.basis, g.paired, g.anchors) for g in groups], n, 0.0)
+    return search if goal.metric is None else search.measured(goal.metric)
+
+
+def weighted_search(
+    form: Staircase, groups: list[Group], goal: Goal, plain: Search | None = None
+) -> Search:
+    """The search in which the gain counts too."""
+    inputs = [_inputs(form, g.basis, g.J[:, None], goal.derivative) for g in groups]
+    return (plain or _plain_search(len(form.A), groups, goal)).weighted(inputs, goal.weight)
+
+
 def choose_vectors(form: Staircase, groups: list[Group], goal: Goal) -> list[Array]:
     """The best vectors found, as one (chains, length, states) array for each group."""
     n = len(form.A)
-    search = Search([Family(g.basis, g.paired, g.anchors) for g in groups], n, 0.0)
-    if goal.metric is not None:
-        search = search.measured(goal.metric)
+    search = _plain_search(n, groups, goal)
     _, number, most, scattered = next(row for row in _EFFORT if n <= row[0])
     advance("Choosing eigenvectors")
     starts = promising_starts(search.families, number, most)
     scatter = []
     if goal.weight:
-        inputs = [_inputs(form, g.basis, g.J[:, None], goal.derivative) for g in groups]
-        search = search.weighted(inputs, goal.weight)
+        search = weighted_search(form, groups, goal, search)
         views = search.gain_scaled(4 if scattered > 4 else 1)
         points = random_starts(search.families, max(scattered, len(views)))
         scatter = list(zip(cycle([*views[::-1], search]), points))

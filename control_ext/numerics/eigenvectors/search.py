@@ -127,12 +127,12 @@ class Search:
                 factors = search.objective.whitening(stop.x)
             except np.linalg.LinAlgError:
                 break
-            point, before = search._times(stop.x, factors), stop.value
+            point, before = search.coefficients(stop.x, factors), stop.value
             search = search.changed(factors)
             stop = search.descend(point)
             if stop.settled or not before - stop.value > self.flat:
                 break
-        return stop.value, search._times(stop.x, search.back)
+        return stop.value, search.coefficients(stop.x, search.back)
 
     def _further_rounds(self, stop: Stop) -> int:
         if self.weight:
@@ -141,7 +141,7 @@ class Search:
         easy = stop.settled and stop.value < 4 * np.log(3 * self.n)
         return 0 if easy or self.n > _MOST_WHITENED else _CONDITION_ROUNDS
 
-    def _times(self, x: Array, factors: list[Array] | None) -> list[Array]:
+    def coefficients(self, x: Array, factors: list[Array] | None) -> list[Array]:
         """Each family's (chains, 1, freedom) coefficients, times a matrix for each chain."""
         point = [batch.coefficients(x) for batch in self.objective.batches]
         return [part @ M for part, M in zip(point, factors, strict=True)] if factors else point

@@ -14,6 +14,9 @@ from ..linalg.dense import Array
 from ..linalg.staircase import Staircase
 from .jordan import Chain
 
+# A link is as large as its pole; for a pole this near to z = 1, as its distance from there.
+_NEAR_REST = 0.1
+
 
 class Space(NamedTuple):
     """All that one chain can be: V = sum(x[i] basis[i]).T, with (A - B K) V = V J.
@@ -30,7 +33,8 @@ class Space(NamedTuple):
 class Subspaces:
     """The admissible subspaces of one controllable pair."""
 
-    def __init__(self, form: Staircase) -> None:
+    def __init__(self, form: Staircase, rest: float = 0.0) -> None:
+        self.shift, self.rest = form.shift, rest - form.shift
         self.n, self.rank = len(form.A), form.rank
         self.rows = self.n - self.rank
         # Transposed, with the equations and the unknowns in reverse, the trapezoid is a full
@@ -43,7 +47,9 @@ class Subspaces:
         self.unit = np.eye(self.n, self.rank, -self.rows)
 
     def space(self, chain: Chain) -> Space:
-        """An orthonormal basis of everything that the chain can be."""
+        """An orthonormal basis of everything that the chain can be; J is shifted as A is."""
+        if self.shift:
+            chain = chain._replace(nodes=tuple(node - self.shift for node in chain.nodes))
         if len(chain.nodes) == 1:
             pole = chain.nodes[0] if chain.paired else chain.nodes[0].real
             basis = self._apply(self._factor(pole), self.unit)
@@ -85,7 +91,8 @@ class Subspaces:
             basis[j * r : (j + 1) * r, j] = self._apply(factors, self.unit)
             if not j:
                 continue
-            J[j - 1, j] = abs(node) or 1.0
+            slow = abs(node - self.rest)
+            J[j - 1, j] = (slow if slow < _NEAR_REST else abs(node)) or 1.0
             if factors is not None:
                 before = basis[: j * r, j - 1]
                 columns = np.zeros((self.n, j * r), nodes.dtype)

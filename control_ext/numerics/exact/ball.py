@@ -4,6 +4,7 @@ A formula is evaluated on balls that are sure to hold its exact value, and the p
 until both ends of every ball round to the same double.
 """
 
+import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import RLock
@@ -20,19 +21,38 @@ BallMatrix = Any
 
 # With this many more bits, a ball around a true zero lies below the smallest double.
 _ZERO_BITS = 1150
-# The precision of flint is one setting for the whole process.
-_LOCK = RLock()
+
+
+class _Precision:
+    """The precision of flint is one setting for the whole process, so threads take turns."""
+
+    def __init__(self) -> None:
+        self.lock, self.outside = RLock(), list[int]()
+
+    def after_fork(self) -> None:
+        """The thread whose turn it was does not live on in the child."""
+        if self.outside:
+            ctx.prec = self.outside[0]
+        self.lock, self.outside = RLock(), []
+
+
+_PRECISION = _Precision()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_PRECISION.after_fork)
 
 
 @contextmanager
 def bits(precision: int) -> Iterator[None]:
     """Work at this precision."""
-    with _LOCK:
-        before, ctx.prec = ctx.prec, precision
+    outside = _PRECISION.outside
+    with _PRECISION.lock:
+        outside.append(ctx.prec)
         try:
+            ctx.prec = precision
             yield
         finally:
-            ctx.prec = before
+            ctx.prec = outside[-1]
+            outside.pop()
 
 
 def balls(M: Array) -> BallMatrix:

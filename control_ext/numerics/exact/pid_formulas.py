@@ -5,7 +5,10 @@ polynomial a, the closed loop's is s a(s) + s Kp(s) + Ki(s) + s^2 Kd(s), where a
 read as coefficients. All coefficients run from the lowest power up.
 """
 
-from .ball import Ball
+import numpy as np
+
+from ..linalg.dense import Array
+from .ball import Ball, BallMatrix, balls, from_rows
 
 Rows = tuple[list[Ball], list[Ball], list[Ball]]
 
@@ -37,3 +40,24 @@ def staged_rows(
         [scale * (shift * last[j] + (last[j - 1] - second[j - 1] if j else 0)) for j in range(n)],
         [scale * second[j] - first[j] for j in range(1, n + 1)],
     )
+
+
+def completed(
+    A: BallMatrix, b: BallMatrix, F: BallMatrix, Kp: Array, Kd: Array, by_rate: bool
+) -> list[BallMatrix]:
+    """For one input, the exact gains that go with a Kd in doubles to give the gain F.
+
+    F is for the pair with the input's rate if `by_rate`: the result is Kp, with one entry mended,
+    and Ki. Otherwise it is for the servo pair, and the result is Kp and Kz.
+    """
+    n, entries = A.nrows(), F.entries()
+    factor = 1 + (balls(Kd) * b)[0, 0]
+    first, rest = from_rows([entries[:n]]) * factor, [entry * factor for entry in entries[n:]]
+    pushed = balls(Kd) * A
+    if not by_rate:
+        return [first - pushed, *([from_rows([rest])] if rest else [])]
+    column = np.array([float(entry) for entry in b.entries()])
+    pivot = int(abs(column).argmax())
+    own = balls(Kp)
+    own[0, pivot] += (rest[0] - ((own + pushed) * b)[0, 0]) / b[pivot, 0]
+    return [own, first - (own + pushed) * A]

@@ -5,15 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import qr
 
-from ..linalg.dense import EPS, Array, equilibration, rank, solve
+from ..linalg.dense import EPS, Array, equilibration, rank, shifted, solve
 
 Matrices = tuple[Array, Array, Array, Array]
+
+# Distance from z = 1 within which a pole would lose two digits.
+_BESIDE_REST = 1e-2
 
 
 class Law(NamedTuple):
     """The gains; one that is absent is None.
 
-    The integral term is Kz z with dz/dt = Cz x, so that Ki = Kz Cz with no integrator to spare.
+    The integral term is Kz z with dz/dt = Cz x, so that Ki = Kz Cz with no integrator to spare. In
+    discrete time z grows by Cz x at each sample, so that Cz holds the factor dt.
     """
 
     Kp: Array | None = None
@@ -52,8 +56,11 @@ def feedthrough(Kd: Array, B: Array) -> Array:
     return product
 
 
-def closed_matrix(A: Array, B: Array, law: Law) -> Array:
-    """State matrix of the closed loop, for the plant's states and then the integrators."""
+def closed_matrix(A: Array, B: Array, law: Law, rest: float = 0.0) -> Array:
+    """State matrix of the closed loop, for the plant's states and then the integrators.
+
+    Those `rest` at 1 in discrete time.
+    """
     n, k = len(A), law.integrators
     if law.Kp is None and law.Kd is not None and not k:
         return np.linalg.solve(np.eye(n) + B @ law.Kd, A)
@@ -69,11 +76,23 @@ def closed_matrix(A: Array, B: Array, law: Law) -> Array:
         return A - B @ forces
     matrix = np.zeros((n + k, n + k))
     matrix[:n, :n], matrix[n:, :n] = A, law.Cz
+    matrix[n:, n:] = rest * np.eye(k)
     matrix[:n] -= B @ forces
     return matrix
 
 
-def open_loop(A: Array, B: Array, law: Law) -> Matrices:
+def closed_poles(A: Array, B: Array, law: Law, rest: float, matrix: Array) -> Array:
+    """The eigenvalues of the `closed_matrix`.
+
+    Beside z = 1 they are taken from A - I, whose digits that matrix has rounded away.
+    """
+    poles = np.linalg.eigvals(matrix).astype(complex)
+    if rest and abs(poles - rest).min() < _BESIDE_REST:
+        return np.linalg.eigvals(closed_matrix(shifted(A, rest), B, law)).astype(complex) + rest
+    return poles
+
+
+def open_loop(A: Array, B: Array, law: Law, rest: float = 0.0) -> Matrices:
     """The way from u, through plant and integrators, to what the law takes off v."""
     (n, m), k = B.shape, law.integrators
     state, inputs = np.zeros((n + k, n + k)), np.zeros((n + k, m))
@@ -83,14 +102,8 @@ def open_loop(A: Array, B: Array, law: Law) -> Matrices:
         outputs[:, :n] = law.Kp
     if k:
         state[n:, :n], outputs[:, n:] = law.Cz, law.Kz
+        state[n:, n:] = rest * np.eye(k)
     if law.Kd is not None:
         outputs[:, :n] += law.Kd @ A
         through = feedthrough(law.Kd, B)
     return state, inputs, outputs, through
-
-
-def effort_matrices(A: Array, B: Array, law: Law) -> tuple[Array, Array]:
-    """C and D of the closed loop's u = C (x, z) + D v."""
-    _, _, outputs, through = open_loop(A, B, law)
-    D = np.linalg.inv(np.eye(len(through)) + through)
-    return -D @ outputs, D

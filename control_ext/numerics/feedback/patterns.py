@@ -1,7 +1,6 @@
-"""Pole patterns, and the step responses by which they are judged."""
+"""Pole patterns."""
 
 import numpy as np
-from scipy.linalg import expm
 
 from ..linalg.dense import Array
 
@@ -16,17 +15,3 @@ def dominant_pattern(order: int, damping: float, faster: float) -> Array:
     pair = -damping + np.array([1, -1]) * np.sqrt(damping**2 - 1 + 0j)
     slowest = max(faster * damping, 1.0) if damping <= 1 else faster * abs(pair).max()
     return np.r_[pair, -slowest * np.linspace(1, 5 / 3, order - 2)]
-
-
-def unit_steps(A: Array, B: Array, C: Array, step: float, points: int, discrete: bool) -> Array:
-    """Each output's response to a step in its own input, for a stable system of unit DC gain.
-
-    The points, a power of two in number, are filled in by doubling: a tuning loop calls this
-    hundreds of times.
-    """
-    transition = A if discrete else expm(A * step)
-    offsets = np.linalg.solve(A - np.eye(len(A)) if discrete else A, B).T[:, :, None]
-    while offsets.shape[2] < points:
-        offsets = np.concatenate([offsets, transition @ offsets], axis=2)
-        transition = transition @ transition
-    return 1 + (C[:, None] @ offsets)[:, 0]

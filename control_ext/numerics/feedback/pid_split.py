@@ -13,19 +13,21 @@ from ..linalg.dense import Array, least_squares, solve
 Weights = tuple[float, float, float]
 
 
-def rate_pair(A: Array, B: Array) -> tuple[Array, Array]:
-    """The pair whose state is (x, u) and whose input is du/dt."""
+def rate_pair(A: Array, B: Array, rest: float = 0.0) -> tuple[Array, Array]:
+    """The pair whose state is (x, u) and whose input is du/dt, or the step of u."""
     n, m = B.shape
     state = np.zeros((n + m, n + m))
     state[:n, :n], state[:n, n:] = A, B
+    state[n:, n:] = rest * np.eye(m)
     return state, np.eye(n + m, m, -n)
 
 
-def servo_pair(A: Array, B: Array, C: Array) -> tuple[Array, Array]:
+def servo_pair(A: Array, B: Array, C: Array, rest: float = 0.0) -> tuple[Array, Array]:
     """The pair whose state is (x, int(C x))."""
     n, k = len(A), len(C)
     state = np.zeros((n + k, n + k))
     state[:n, :n], state[n:, :n] = A, C
+    state[n:, n:] = rest * np.eye(k)
     return state, np.vstack([B, np.zeros((k, B.shape[1]))])
 
 
@@ -45,9 +47,18 @@ def _elimination(B: Array) -> tuple[Array, Array]:
     return null, inverse
 
 
-def split_proportional(A: Array, B: Array, P: Array, weights: Weights) -> tuple[Array, Array]:
-    """The least Kp and Kd with Kp + Kd A = P."""
-    null = _elimination(B)[0]
+def derivative_rows(B: Array, undriven_only: bool) -> Array:
+    """Rows of which Kd may be made. On the states that no input drives, nothing has to cancel."""
+    return np.eye(len(B))[~B.any(axis=1)] if undriven_only else _elimination(B)[0]
+
+
+def cancellation(Kd: Array | None, B: Array) -> float:
+    """The spectral radius of |Kd| |B|: an error of its inverse in B can make I + Kd B singular."""
+    return 0.0 if Kd is None else float(abs(np.linalg.eigvals(abs(Kd) @ abs(B))).max())
+
+
+def split_proportional(A: Array, null: Array, P: Array, weights: Weights) -> tuple[Array, Array]:
+    """The least Kp and Kd with Kp + Kd A = P, for a Kd that is made of the rows `null`."""
     if not len(null):
         return P, np.zeros_like(P)
     p, _, d = weights
@@ -57,27 +68,27 @@ def split_proportional(A: Array, B: Array, P: Array, weights: Weights) -> tuple[
 
 
 def split_rate(
-    A: Array, B: Array, F: Array, weights: Weights, derivative: bool
-) -> tuple[Array, Array, Array | None]:
-    """The least Kp, Ki and, if wanted, Kd for the gain F = [F1, F2] on the `rate_pair`."""
+    A: Array, B: Array, F: Array, weights: Weights, rows: Array
+) -> tuple[Array, Array, Array]:
+    """The least Kp, Ki and Kd, made of these rows, for the gain F = [F1, F2] on the `rate_pair`."""
     (n, m), (p, i, d) = B.shape, weights
     null, inverse = _elimination(B)
     P, free = F[:, n:] @ inverse, n - m
-    Kd = np.zeros_like(P)
+    Kd, derivative = np.zeros_like(P), len(rows) > 0
     if free:
         # The unknowns add rows of `null` to P and to Kd; the columns are Kp, Ki and Kd, weighted.
         pushed = null @ A
-        terms = np.zeros(((1 + derivative) * free, (2 + derivative) * n))
+        terms = np.zeros((free + len(rows), (2 + derivative) * n))
         terms[:free, :n], terms[:free, n : 2 * n] = -p * null, i * pushed
         if derivative:
-            terms[free:, :n], terms[free:, 2 * n :] = p * pushed, d * null
+            terms[free:, :n], terms[free:, 2 * n :] = p * (rows @ A), d * rows
         target = np.zeros((m, terms.shape[1]))
         target[:, :n], target[:, n : 2 * n] = p * P, i * (F[:, :n] - P @ A)
         shares = _nearest(terms, target)
         P = P + shares[:, :free] @ null
         if derivative:
-            Kd = shares[:, free:] @ null
-    return P - Kd @ A, F[:, :n] - P @ A, Kd if derivative else None
+            Kd = shares[:, free:] @ rows
+    return P - Kd @ A, F[:, :n] - P @ A, Kd
 
 
 def _nearest(terms: Array, target: Array) -> Array:

@@ -8,16 +8,16 @@ from flint import acb_mat
 from scipy.linalg import lapack
 
 from ..exact.ball import balls, bits
-from ..linalg.dense import Array
+from ..linalg.dense import Array, shifted
 from .law import Law, closed_matrix, open_loop
 
 _BITS = 256
 
 
-def precise_poles(A: Array, B: Array, law: Law) -> Array:
+def precise_poles(A: Array, B: Array, law: Law, rest: float = 0.0) -> Array:
     """The poles that `closed_matrix` stands for; raises LinAlgError if I + Kd B is singular."""
     (n, m), k = B.shape, law.integrators
-    state, inputs = open_loop(A, B, law)[:2]
+    state, inputs = open_loop(A, B, law, rest)[:2]
     Kp, Kd = np.zeros((2, m, n + k))
     if law.Kp is not None:
         Kp[:, :n] = law.Kp
@@ -26,7 +26,7 @@ def precise_poles(A: Array, B: Array, law: Law) -> Array:
     if k:
         Kp[:, n:] = law.Kz
     # Arb's QR does not balance. Powers of two change no digit.
-    scale = lapack.dgebal(closed_matrix(A, B, law), scale=1, permute=0)[3]
+    scale = lapack.dgebal(closed_matrix(shifted(A, rest), B, law), scale=1, permute=0)[3]
     state, inputs = state * scale / scale[:, None], inputs / scale[:, None]
     F, G, P, D, I = map(balls, (state, inputs, Kp * scale, Kd * scale, np.eye(m)))
     with bits(_BITS):

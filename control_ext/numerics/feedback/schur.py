@@ -1,17 +1,12 @@
 """Varga's Schur method, from SLICOT."""
 
-import warnings
-from threading import Lock
-
 import numpy as np
 from slycot import sb01bd
 from slycot.exceptions import SlycotArithmeticError, SlycotResultWarning
 
+from ...runtime.warning_log import logged
 from ..linalg.dense import Array, least_squares, norm
 from ..linalg.staircase import Staircase
-
-# Guards the warning filters, which are process-wide.
-_LOCK = Lock()
 
 
 def schur_gain(form: Staircase, poles: Array) -> Array:
@@ -21,9 +16,8 @@ def schur_gain(form: Staircase, poles: Array) -> Array:
     adjacent = np.r_[np.c_[upper, upper.conj()].ravel(), np.sort_complex(poles[poles.imag == 0])]
     # Orthonormal inputs, as large as A: SB01BD has one absolute tolerance for both matrices.
     size = norm(form.A) or 1.0
-    with _LOCK, warnings.catch_warnings():
-        # Its complaints about the size of the gain are settled by the check of the result.
-        warnings.simplefilter("ignore", SlycotResultWarning)
+    # Its complaints about the size of the gain are settled by the check of the result.
+    with logged(SlycotResultWarning):
         try:
             _, _, _, assigned, _, F, _ = sb01bd(
                 n, r, n, -np.inf, np.array(form.A), size * np.eye(n, r), adjacent, "C", 1e-300

@@ -16,6 +16,11 @@ def norm(M: Array) -> float:
     return float(lapack.dlange("F", M.T)) if M.size else 0.0
 
 
+def shifted(A: Array, shift: float) -> Array:
+    """A - shift I."""
+    return A - shift * np.eye(len(A)) if shift else A
+
+
 def solve(M: Array, rhs: Array) -> Array:
     """Solve a real system; raise LinAlgError if it is exactly singular."""
     solution, info = lapack.dgesv(M, rhs)[2:]
@@ -82,3 +87,26 @@ def rank(M: Array) -> int:
     rows, columns = equilibration(M)
     sigma = np.linalg.svd(rows[:, None] * M * columns, compute_uv=False)
     return int((sigma > 16 * max(M.shape) * EPS * sigma[0]).sum())
+
+
+def has_full_row_rank(M: Array, noise: Array) -> bool:
+    """Whether M keeps that rank when each entry moves by rounding errors of the size of `noise`.
+
+    The spectral radius of |pinv(M)| noise is about 1 over the least such move that lowers it.
+    """
+    if rank(M) < len(M):
+        return False
+    rows, columns = equilibration(M)
+    back = np.linalg.pinv(rows[:, None] * M * columns, rcond=0)
+    radius = abs(np.linalg.eigvals(abs(back) @ (rows[:, None] * noise * columns))).max()
+    return bool(16 * len(M) * EPS * radius < 1)
+
+
+def is_regular(A: Array) -> bool:
+    """Whether no rounding of its entries makes A singular, however large its inverse is."""
+    try:
+        with np.errstate(all="ignore"):
+            radius = abs(np.linalg.eigvals(abs(np.linalg.inv(A)) @ abs(A))).max()
+    except np.linalg.LinAlgError:
+        return False
+    return bool(1e3 * len(A) * EPS * radius < 1)

@@ -15,11 +15,19 @@ from .dense import Array
 # Returns the value, and a function for the gradient, which a rejected step never calls.
 Objective = Callable[[Array], tuple[float, Callable[[], Array]]]
 
+# A step is tripled, at most so often, while the slope at its end has this share of the first.
+_MOST_STRETCHES, _STILL_STEEP = 4, 0.7
 
-def descend(objective: Objective, x: Array, steps: int, flat: float) -> tuple[Array, float, bool]:
+
+def descend(
+    objective: Objective, x: Array, steps: int, flat: float, kinked: bool = False
+) -> tuple[Array, float, bool]:
     """Go downhill for at most `steps` steps, from a point where the Hessian is about I.
 
     Returns the point, its value, and whether three steps in a row won less than `flat` in all.
+
+    A `kinked` objective is steep across its valleys and flat along them. The first guess of its
+    Hessian is kept, as in full BFGS, and a step that still runs downhill is made longer.
     """
     value, gradient = objective(x)
     if not value < inf:
@@ -51,12 +59,22 @@ def descend(objective: Objective, x: Array, steps: int, flat: float) -> tuple[Ar
             step, expected = step * shrink, expected * shrink
         else:
             return x, value, True
+        ahead = None
+        for _ in range(_MOST_STRETCHES * kinked):
+            ahead = gradient()
+            if step.dot(ahead) > _STILL_STEEP * expected:
+                break
+            further, its_gradient = objective(x + 3 * step)
+            if not further < reached:
+                break
+            step, expected, trial = 3 * step, 3 * expected, x + 3 * step
+            reached, gradient, ahead = further, its_gradient, None
         x, value = trial, reached
         values.append(value)
         if len(values) > 3 and values[-4] - value < flat:
             return x, value, True
         change = -slope
-        slope = gradient()
+        slope = gradient() if ahead is None else ahead
         change += slope
         curvature = float(step.dot(change))
         if curvature > -1e-8 * expected:
@@ -64,7 +82,8 @@ def descend(objective: Objective, x: Array, steps: int, flat: float) -> tuple[Ar
                 inverse[:stored, stored] = R.dot(S.dot(change)) / -curvature
             moves[stored], changes[stored], curvatures[stored] = step, change, curvature
             inverse[stored, stored] = 1 / curvature
-            scale = curvature / float(change.dot(change))
+            if not kinked:
+                scale = curvature / float(change.dot(change))
             stored += 1
         else:
             scale *= 2

@@ -52,14 +52,16 @@ def split_null(A: Array, floor: float) -> tuple[Array, Array] | None:
     return (rows[rank:], rows[:rank]) if rank < len(A) else None
 
 
-def split_hidden(A: Array, B: Array) -> tuple[Array, Array] | None:
+def split_hidden(A: Array, B: Array, shift: float = 0.0) -> tuple[Array, Array] | None:
     """Orthonormal rows that no input reaches, and the rest; None if none are found.
 
     Rounding errors can grow along a staircase until they pass for a path to a mode. So each left
     eigenvector w is tested too: it is cut off if w [A - s I, B] vanishes by cancellation, entry by
-    entry. A test by norms would also cut off long chains of weak but exact couplings.
+    entry. A test by norms would also cut off long chains of weak but exact couplings. If a `shift`
+    was taken off A, its diagonal still has the rounding errors of that size.
     """
     n, size = len(A), norm(A) or 1.0
+    cancelled = max(_CANCELLED, 64 * n * EPS * shift / size)
     B = B * (size / np.maximum(np.linalg.norm(B, axis=0), 1e-300))
     modes, left = eig(A, left=True, right=False, check_finite=False)
     trials, rows = list(modes), list(left.conj().T)
@@ -68,25 +70,28 @@ def split_hidden(A: Array, B: Array) -> tuple[Array, Array] | None:
     for cluster in np.unique(near[near.sum(axis=1) > 1], axis=0)[: 10**8 // n**3]:
         centre = modes[cluster].mean()
         U, sigma, _ = np.linalg.svd(np.hstack([A - centre * np.eye(n), B]), full_matrices=False)
-        found = U.conj().T[sigma <= _CANCELLED * size]
+        found = U.conj().T[sigma <= cancelled * size]
         trials += [centre] * len(found)
         rows += list(found)
     W, shifts = np.array(rows, complex), np.array(trials)[:, None]
-    W[abs(W) < 1000 * EPS] = 0
+    W[abs(W) < 1000 * EPS * max(1, shift / size / 100)] = 0
     residual = abs(np.hstack([W @ A - shifts * W, W @ B]))
     bound = np.hstack([abs(W) @ abs(A) + abs(shifts * W), abs(W) @ abs(B)])
-    W = W[(residual <= _CANCELLED * bound).all(axis=1)]
+    W = W[(residual <= cancelled * bound).all(axis=1)]
     if not len(W):
         return None
     _, sigma, basis = np.linalg.svd(np.vstack([W.real, W.imag]))
     number = int((sigma > 1e-4 * sigma[0]).sum())
     hidden, rest = basis[:number], basis[number:]
-    invariant = norm(hidden @ A @ rest.T) + norm(hidden @ B) <= 100 * _CANCELLED * size
+    invariant = norm(hidden @ A @ rest.T) + norm(hidden @ B) <= 100 * cancelled * size
     return (hidden, rest) if invariant else None
 
 
-def is_mode(A: Array, point: complex) -> bool:
-    """Whether the point is an eigenvalue of a matrix within rounding of the balanced matrix A."""
+def is_mode(A: Array, point: complex, shift: float = 0.0) -> bool:
+    """Whether the point is an eigenvalue of a matrix within rounding of the balanced matrix A.
+
+    `shift` is what was taken off its diagonal.
+    """
     shifted = A - complex(point) * np.eye(len(A))
     factors, _, info = lapack.zgetrf(shifted)
-    return bool(info or lapack.zgecon(factors, 1.0)[0] <= 64 * len(A) * EPS * norm(A))
+    return bool(info or lapack.zgecon(factors, 1.0)[0] <= (64 * len(A) * norm(A) + 4 * shift) * EPS)

@@ -14,6 +14,14 @@ def match(wanted: Array, found: Array) -> Array:
     return linear_sum_assignment(abs(wanted[:, None] - found))[1]
 
 
+def from_rest(poles: Array, rest: float) -> Array:
+    """The poles as seen from rest, s = 0 or z = 1, on which every relative measure is based."""
+    if not rest:
+        return poles
+    offsets = poles - rest
+    return np.where(abs(offsets) <= 4 * EPS, 0, offsets)
+
+
 def is_zero(poles: Array) -> Array:
     """Mask of the poles that are 0 but for rounding, beside the largest."""
     size = abs(poles)
@@ -21,16 +29,19 @@ def is_zero(poles: Array) -> Array:
 
 
 def scales(poles: Array, floor: float = 0.0) -> Array:
-    """What each pole's error is relative to: its size; at 0, the largest or the floor, else 1."""
+    """What each pole's error is relative to: its size; at 0, the slowest other or the floor."""
     size = abs(poles)
-    largest = size.max(initial=0.0)
-    size[size <= 16 * EPS * largest] = max(largest, floor) or 1.0
+    zero = size <= 16 * EPS * size.max(initial=0.0)
+    if zero.any():
+        size[zero] = floor or (1.0 if zero.all() else size[~zero].min())
     return size
 
 
-def zero_floor(chosen: Array, A: Array) -> float:
-    """The floor for `scales`. Poles that are all 0 have no time scale, so a slow plant sets it."""
-    return 0.0 if chosen.any() else min(norm(A), 1.0) or 1.0
+def zero_floor(chosen: Array, A: Array, rest: float = 0.0) -> float:
+    """The scale of a pole at rest: the slowest chosen one, or if all rest, that of a slow plant."""
+    if chosen.any():
+        return float(abs(chosen[~is_zero(chosen)]).min())
+    return min(norm(A - rest * np.eye(len(A))), 1.0) or 1.0
 
 
 def pole_errors(wanted: Array, found: Array, scale: Array | None = None) -> Array:
@@ -53,6 +64,27 @@ def pole_errors(wanted: Array, found: Array, scale: Array | None = None) -> Arra
     return errors
 
 
+def boundary_error(wanted: Array, found: Array, discrete: bool) -> float:
+    """The most that the two polynomials differ on the stability boundary, relative to the wanted.
+
+    No wanted pole may lie on it. A result below a tenth may be only an upper bound.
+    """
+    depth = abs(growth(wanted, discrete))
+    bound = float((abs(found - wanted) / depth).sum())
+    if bound < 0.09:
+        return float(np.expm1(bound))
+    centres = np.angle(wanted) if discrete else wanted.imag
+    # The ratio changes on the scale of the distance to the nearest pole.
+    spread = np.array([0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10])
+    omega = np.unique(abs(np.r_[0, (centres + np.r_[spread, -spread][:, None] * depth).ravel()]))
+    worst = 0.0
+    for part in np.array_split(omega, len(omega) // 256 + 1):
+        points = (np.exp(1j * part) if discrete else 1j * part)[:, None]
+        ratio = np.prod(1 + (wanted - found) / (points - wanted), axis=1)
+        worst = max(worst, float(np.nan_to_num(abs(ratio - 1), nan=np.inf).max()))
+    return worst
+
+
 def growth(poles: Array, discrete: bool) -> Array:
     """How far each pole lies on the unstable side of the boundary."""
     return abs(poles) - 1 if discrete else poles.real
@@ -61,6 +93,18 @@ def growth(poles: Array, discrete: bool) -> Array:
 def clearly_stable(modes: Array, discrete: bool, size: float) -> Array:
     """Mask of the computed modes of a matrix of this size that are stable by more than rounding."""
     return growth(modes, discrete) < -64 * EPS * size
+
+
+def is_stable(requested: Array, achieved: Array, discrete: bool) -> bool:
+    """Whether a loop is stable by design, and not by the rounding of a pole on the boundary."""
+    size = 1.0 if discrete else abs(requested).max(initial=0.0)
+    stable = clearly_stable(requested, discrete, size / 16) & (growth(achieved, discrete) < 0)
+    return bool(stable.all())
+
+
+def looks_sampled(poles: Array) -> bool:
+    """The guess for a timebase that is unknown: whether only as z can these poles be stable."""
+    return bool((poles.real >= 0).any() and (abs(poles) <= 1).all())
 
 
 def condition(matrix: Array) -> float:

@@ -17,7 +17,8 @@ from .dense import Array
 class Staircase(NamedTuple):
     """A pair in the coordinates Q' x; it is zero below `rank` rows of B and subdiagonals of A.
 
-    `weakest` is the least entry by which a column of A was taken to reach a new state.
+    `weakest` is the least entry by which a column of A was taken to reach a new state. The
+    `shift` was taken off the diagonal of A, and is to be taken off the poles too.
     """
 
     A: Array
@@ -25,6 +26,7 @@ class Staircase(NamedTuple):
     Q: Array
     indices: tuple[int, ...]
     weakest: float = inf
+    shift: float = 0.0
 
     @property
     def size(self) -> int:

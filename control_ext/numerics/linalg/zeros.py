@@ -1,16 +1,35 @@
 """The zeros of a system."""
 
 import numpy as np
-from scipy.linalg import eigvals
+from scipy.linalg import eigvals, lapack
 from slycot import ab08nd
 
-from .dense import Array
+from .dense import Array, norm, shifted
 
 
-def invariant_zeros(A: Array, B: Array, C: Array, D: Array) -> Array:
-    """As `StateSpace.zeros`, whose workspace is too small with many inputs and few states."""
-    (n, m), p = B.shape, len(C)
+def invariant_zeros(A: Array, B: Array, C: Array, D: Array, rest: float = 0.0) -> Array:
+    """As `StateSpace.zeros`, which does not balance, and lacks workspace for many inputs.
+
+    The ranks are decided in units in which the states, the time, the inputs and the outputs are all
+    of like size. A discrete system is taken as seen from its `rest`, z = 1.
+    """
+    (n, m), p, A = B.shape, len(C), shifted(A, rest)
+    speed = _power_of_two(norm(lapack.dgebal(A, scale=1, permute=0)[0]))
+    A, B = A / speed, B / speed
+    for _ in range(3):
+        columns = _power_of_two(np.linalg.norm(B, axis=0))
+        rows = _power_of_two(np.linalg.norm(C, axis=1, keepdims=True))
+        B, C, D = B / columns, C / rows, D / columns / rows
+        # One more node stands for all inputs and outputs, and stays as it is.
+        graph = np.block([[abs(A) + np.eye(n), abs(B).sum(1)[:, None]], [abs(C).sum(0), 1]])
+        scale = lapack.dgebal(graph, scale=1, permute=0)[3]
+        scale = scale[:n] / scale[n]
+        A, B, C = A * scale / scale[:, None], B / scale[:, None], C * scale
     number, *_, pencil, mass = ab08nd(n, m, p, A, B, C, D, ldwork=4 * (n + m + p))
     if not number:
         return np.zeros(0, complex)
-    return eigvals(pencil[:number, :number], mass[:number, :number]).astype(complex)
+    return speed * eigvals(pencil[:number, :number], mass[:number, :number]).astype(complex) + rest
+
+
+def _power_of_two(size: Array | float) -> Array:
+    return np.exp2(np.round(np.log2(np.where(size, size, 1.0))))

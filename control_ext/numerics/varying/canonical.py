@@ -65,6 +65,20 @@ class Frame(NamedTuple):
     F: Array
     K: Array
 
+    def in_units(self, units: Array) -> "Frame":
+        """The same design for the states x / units."""
+        A, B, R, T, ahead, F, K = self
+        down = units[:, None]
+        return Frame(
+            A * units / down,
+            B / down,
+            R / down,
+            T * units,
+            ahead * units,
+            F * units / down,
+            K * units,
+        )
+
 
 class Schedule:
     """The gain as a function of time."""
@@ -83,6 +97,13 @@ class Schedule:
         return (
             parts[0] if len(parts) == 1 else Frame(*map(np.concatenate, zip(*parts, strict=True)))
         )
+
+    @np.errstate(all="ignore")
+    def natural_units(self, times: Array, speed: float) -> Array:
+        """Like sizes of the states: what each is made of canonical ones that move at this speed."""
+        sizes = abs(inverse(self(times).T)) @ speed ** (1.0 * self.level)
+        logs = np.log2(sizes[(np.isfinite(sizes) & (sizes > 0)).all(axis=1)])
+        return np.exp2(np.round(np.median(logs, axis=0))) if len(logs) else np.ones(len(self.level))
 
     @np.errstate(all="ignore")
     def _frame(self, times: Array) -> Frame:
@@ -118,7 +139,12 @@ def generic_indices(A: Source, B: Source, n: int, times: Array) -> tuple[int, ..
 def _independent(vectors: Array, bounds: Array, n: int) -> list[bool]:
     """From left to right, the columns that add a direction; an input that fails once is done."""
     m = vectors.shape[1] // n
-    columns = np.maximum(bounds.max(axis=0), 1e-300)
+    # Least squares in the logarithms give scales that follow the units exactly.
+    present, logs = bounds > 0, np.log(np.maximum(np.nan_to_num(bounds), 1e-300))
+    places = np.argwhere(present)
+    incidence = np.hstack([np.eye(n)[places[:, 0]], np.eye(n * m)[places[:, 1]]])
+    units = np.exp(np.linalg.lstsq(incidence, logs[present])[0][:n, None])
+    columns = np.maximum((bounds / units).max(axis=0), 1e-300)
     rows = np.maximum((bounds / columns).max(axis=1, keepdims=True), 1e-300)
     basis, mask = np.zeros((n, 0)), list[bool]()
     for place, rest in enumerate((vectors / columns / rows).T):

@@ -1,12 +1,14 @@
 """Derivatives of a function that can only be sampled, from a Chebyshev fit on the span."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebder
 from scipy.fft import dct
 
-from ..linalg.dense import EPS, Array
+from ..linalg.dense import EPS, Array, equilibration
+from .scan import uneven_grid
 from .series import Series
 
 _MOST_POINTS = 2048
@@ -24,11 +26,13 @@ class Fit:
         self, sample: Callable[[Array], Array], span: tuple[float, float], points: int = 16
     ) -> None:
         self.middle, self.half = (span[0] + span[1]) / 2, (span[1] - span[0]) / 2
-        tests = np.linspace(*span, _TESTS)
+        tests = uneven_grid(span, _TESTS)
         truth = sample(tests)
         self.shape = truth.shape[1:]
         size = abs(truth).max(axis=0).ravel()
-        size = np.maximum(size, 1e-6 * size.max() or 1.0)
+        # An entry that is tiny beside the others, in whatever units, may be mere rounding.
+        even = np.outer(*equilibration(size.reshape(self.shape))).ravel()
+        size = np.maximum(size, 1e-6 * np.minimum(1 / even, size.max() or 1.0))
         while True:
             nodes = np.cos(np.pi * (np.arange(points) + 0.5) / points)
             values = sample(self.middle + self.half * nodes).reshape(points, -1)
@@ -40,6 +44,21 @@ class Fit:
             if (self.error <= 1e-12 and len(self.tables[0]) < points) or points >= _MOST_POINTS:
                 return
             points *= 2
+
+    def parts(self) -> dict[str, Any]:
+        return {
+            "middle": self.middle,
+            "half": self.half,
+            "shape": self.shape,
+            "table": self.tables[0],
+        }
+
+    @classmethod
+    def from_parts(cls, parts: dict[str, Any]) -> "Fit":
+        fit = cls.__new__(cls)
+        fit.middle, fit.half, fit.shape = parts["middle"], parts["half"], parts["shape"]
+        fit.tables = [parts["table"]]
+        return fit
 
     def __call__(self, times: Array, size: int) -> Series:
         tables = self.tables

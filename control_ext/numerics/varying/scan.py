@@ -29,12 +29,18 @@ class Scan(NamedTuple):
     broken: Array = np.zeros(0, bool)
 
 
+def uneven_grid(span: tuple[float, float], points: int) -> Array:
+    """Times over the span with no common period, so that no periodic function can hide from them."""
+    places = np.arange(points) + np.random.default_rng(0).uniform(-0.3, 0.3, points)
+    return np.r_[span[0], span[0] + (span[1] - span[0]) * places[1:-1] / (points - 1), span[1]]
+
+
 @np.errstate(all="ignore")
 def scan(measure: Callable[[Array], Array], span: tuple[float, float]) -> Scan:
     """Scan the functions whose values at some times `measure` gives as (times, functions)."""
     length = span[1] - span[0]
     finest = max(1e-10 * length, 64 * EPS * max(map(abs, span)))
-    times = np.linspace(*span, _POINTS)
+    times = uneven_grid(span, _POINTS)
     values = measure(times)
     while True:
         advance("Scanning the span")

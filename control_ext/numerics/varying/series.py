@@ -1,12 +1,10 @@
 """Matrices that vary in time, as truncated Taylor series at many times at once."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from ..linalg.dense import Array
-from .taylor import Taylor
 
 
 class Series:
@@ -67,24 +65,5 @@ def constant(M: Array) -> Source:
         terms = np.zeros((size, len(times), *M.shape))
         terms[0] = M
         return Series(terms)
-
-    return expand
-
-
-def traced(function: Callable[[Any], Any], shape: tuple[int, ...]) -> Source:
-    """Derivatives that are exact to rounding, from one call of the function with a `Taylor`."""
-
-    def expand(times: Array, size: int) -> Series:
-        time = np.zeros((size, len(times)))
-        time[0], time[1:2] = times, 1.0
-        value = function(Taylor(time if len(times) > 1 else time[:, 0]))
-        entries = np.asarray(value, object).ravel().tolist()
-        terms = np.zeros((size, len(times), len(entries)))
-        for place, entry in enumerate(entries):
-            if isinstance(entry, Taylor):
-                terms[..., place] = entry.terms.reshape(size, -1)
-            else:
-                terms[0, :, place] = entry
-        return Series(terms.reshape(size, len(times), *shape))
 
     return expand

@@ -21,7 +21,9 @@ def _inverse(M: Any) -> Any:
 def closed_form(A: Array, B: Array, schedule: Schedule, time: Any) -> tuple[Any, Any]:
     """K and T as SymPy matrices in the symbol `time`."""
     state, inputs = exact(A), exact(B)
-    symbol = next(iter(state.free_symbols | inputs.free_symbols), time)
+    given, symbol = state.free_symbols | inputs.free_symbols, sympy.Dummy("t", real=True)
+    # The time is real, which the derivative of Abs(t) needs to know.
+    state, inputs = (M.subs(dict.fromkeys(given, symbol)) for M in (state, inputs))
     algebra = Algebra(
         lambda M: M.diff(symbol),
         lambda columns: sympy.Matrix.hstack(*(M[:, j] for M, j in columns)),

@@ -1,15 +1,28 @@
-"""A truncated Taylor series that passes through a user's function as if it were the time.
-
-NumPy's ufuncs call the method of their own name on an object, so `np.exp(-2 * t)` works. Whatever
-needs a plain number (math.sin, a comparison, a spline) raises TypeError.
-"""
+"""A truncated Taylor series in the time, with the operations that a user's function may apply to it."""
 
 from collections.abc import Callable
+from contextvars import ContextVar
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+# Arguments of exp and cosh beyond this are bent over, for `tape` to see whether that matters.
+CEILING: ContextVar[float] = ContextVar("ceiling", default=np.inf)
+
+
+def _bent(x: Any) -> Any:
+    top = CEILING.get()
+    return x if top == np.inf else np.where(x > top, top + np.log1p(np.maximum(x - top, 0)), x)
+
+
+def _sinh(x: Any) -> Any:
+    return np.sinh(np.copysign(_bent(abs(x)), x))
+
+
+def _cosh(x: Any) -> Any:
+    return np.cosh(_bent(abs(x)))
 
 
 class Taylor:
@@ -19,12 +32,6 @@ class Taylor:
 
     def __init__(self, terms: ArrayLike) -> None:
         self.terms = np.asarray(terms)
-
-    def _refuse(self, *other: object) -> NoReturn:
-        raise TypeError("a series in t is not a plain number")
-
-    __bool__ = __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse
-    __hash__ = None  # type: ignore[assignment]
 
     def __add__(self, other: Any) -> "Taylor":
         if isinstance(other, Taylor):
@@ -112,13 +119,13 @@ class Taylor:
         return Taylor(s), Taylor(c)
 
     def exp(self) -> "Taylor":
-        y = [np.exp(self.terms[0])]
+        y = [np.exp(_bent(self.terms[0]))]
         for k in range(1, len(self.terms)):
             y.append(self._next(y, k))
         return Taylor(y)
 
     def expm1(self) -> "Taylor":
-        return self._integral(np.expm1, self.exp())
+        return self._integral(lambda x: np.expm1(_bent(x)), self.exp())
 
     def exp2(self) -> "Taylor":
         return 2.0**self
@@ -151,10 +158,10 @@ class Taylor:
         return self._integral(np.tan, self.cos() ** -2)
 
     def sinh(self) -> "Taylor":
-        return self._rotation(np.sinh, np.cosh, 1.0)[0]
+        return self._rotation(_sinh, _cosh, 1.0)[0]
 
     def cosh(self) -> "Taylor":
-        return self._rotation(np.sinh, np.cosh, 1.0)[1]
+        return self._rotation(_sinh, _cosh, 1.0)[1]
 
     def tanh(self) -> "Taylor":
         # The slope 1 / cosh^2, written so that nothing overflows.

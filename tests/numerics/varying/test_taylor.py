@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy
 
-from control_ext.numerics.varying.series import traced
+from control_ext.numerics.varying.tape import traced
 
 t = sympy.Symbol("t")
 INNER = sympy.Rational(1, 5) + t / 3 + t**2 / 7

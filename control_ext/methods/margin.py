@@ -1,0 +1,192 @@
+"""The method "margin", and the default of derivative feedback, which falls back on it."""
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import PlacementError
+from ..numerics.eigenvectors.margin import Loop, MarginSearch
+from ..numerics.eigenvectors.robust import gain_from_vectors, group_spaces
+from ..numerics.feedback.derivative import delay_margin, lag_margin
+from ..numerics.feedback.law import Law, open_loop
+from ..numerics.feedback.margins import Sensitivity, state_disk
+from ..numerics.linalg.dense import Array, norm, shifted
+from ..numerics.linalg.spectrum import clearly_stable, match
+from ..pipeline.allot import Assignment
+from ..pipeline.candidate import Candidate, Candidates, GoodEnough
+from ..pipeline.convert import convert
+from ..pipeline.polish import with_polish
+from ..pipeline.request import Request
+from ..runtime.threads import one_thread
+from .auto import auto_candidates, optimised_candidates
+from .eigenvectors import Designer, chain_spaces
+
+# Most placed states: the search holds a resolvent for each frequency. And the most for which the
+# default of derivative feedback spends its time on it.
+_MOST_STATES, _MOST_BY_DEFAULT = 200, 60
+# The least real part of an eigenvalue of inv(I + K B) is 0 for a lag, and 1/2 for a delay. The
+# search aims a little beyond, so that the tolerance is no matter of rounding or of a 5% error.
+_LAG_FLOOR, _DELAY_FLOOR = 0.08, 0.56
+# Disk margins within this share are a tie, which goes to the lesser gain.
+_TIE = 1e-3
+# Poles this near to each other share a chain: apart, they leave the search no room.
+_JOINED = 1e-7
+
+
+class Rated(NamedTuple):
+    """A candidate, how many of lags and delays it tolerates, and its disk margin."""
+
+    candidate: Candidate
+    tolerance: int
+    disk: float
+
+
+def margin_candidates(assignment: Assignment, request: Request) -> Candidates:
+    """The greatest disk margin; among those that beat "robust", one that tolerates lags first."""
+    form = assignment.reduced.form
+    if form.rank > 1 and form.size > _MOST_STATES:
+        raise PlacementError(
+            f"method 'margin' is for up to {_MOST_STATES} placed poles, not {form.size}. Place "
+            "fewer with move=, or use 'robust'."
+        )
+    if form.rank > 1:
+        yield from _by_margin(assignment, request, by_default=False)
+    for candidate in optimised_candidates(assignment, request):
+        yield candidate._replace(method="margin") if isinstance(candidate, Candidate) else candidate
+
+
+def tolerant_candidates(assignment: Assignment, request: Request) -> Candidates:
+    """Those of "auto" if the first tolerates lags and delays; else the better of it and "margin"."""
+    form = assignment.reduced.form
+    if form.rank > 1 and form.size <= _MOST_BY_DEFAULT and not request.gain_weight:
+        yield from _by_margin(assignment, request, by_default=True)
+    yield from auto_candidates(assignment, request)
+
+
+def _by_margin(assignment: Assignment, request: Request, by_default: bool) -> Candidates:
+    """Nothing, if the robust design is the one to take."""
+    poles, reduced, rest = assignment.poles, assignment.reduced, request.rest
+    if not clearly_stable(poles, bool(rest), rest or abs(poles).max()).all():
+        return
+    if not by_default and _has_poles(assignment, request):
+        yield Candidate("margin", np.zeros(reduced.source[1].shape[::-1]))
+        yield GoodEnough(request.rtol)
+    designer, judge = Designer(assignment, request), _Judge(assignment, request)
+    robust = designer.chosen(_JOINED, designer.goal(0.0))
+    if robust is None or robust.eigenvectors is None:
+        return
+    if by_default and judge.tolerance(robust.K) == 2:
+        return
+    rated = [first := judge.rated(robust)]
+    with one_thread(), suppress(np.linalg.LinAlgError):
+        _search(designer, judge, rated, by_default)
+
+    def merit(one: Rated) -> tuple[bool, int, float]:
+        beats = by_default or one.disk >= first.disk
+        tolerance = one.tolerance if by_default else min(one.tolerance, 1)
+        return beats, tolerance, one.disk * (1 + _TIE) ** -np.log(norm(one.candidate.K) + 1e-300)
+
+    for one in sorted(rated, key=merit, reverse=True):
+        if one is first:
+            return
+        yield from with_polish(assignment, one.candidate, request.derivative)
+        yield GoodEnough(request.rtol)
+
+
+def _has_poles(assignment: Assignment, request: Request) -> bool:
+    """Whether the plant may have the poles already."""
+    poles, modes = assignment.poles, np.linalg.eigvals(assignment.reduced.A)
+    modes = modes[match(poles, modes + assignment.reduced.shift)] + assignment.reduced.shift
+    return bool((abs(modes - poles) <= request.rtol**0.5 * abs(poles - request.rest)).all())
+
+
+def _search(designer: Designer, judge: "_Judge", rated: list[Rated], by_default: bool) -> None:
+    """Add the designs that are found to those `rated`, of which the first is the robust one."""
+    assignment, request, chosen = (
+        designer.assignment,
+        designer.request,
+        rated[0].candidate.eigenvectors,
+    )
+    assert chosen is not None
+    form = assignment.reduced.form
+    groups = group_spaces(chain_spaces(form, chosen.chains, request.rest))
+    goal = designer.goal(0.0)._replace(derivative=judge.regular)
+    search = MarginSearch(form, groups, goal, judge.loop(), cautious=by_default)
+    starts = search.starts([np.array([chosen.vectors[i] for i in one.members]) for one in groups])
+    for level in range(min(judge.most_tolerance, 1 + by_default), -1, -1):
+        floor = judge.floors[level]
+        for vectors in search.run(starts, floor):
+            with suppress(np.linalg.LinAlgError):
+                K = gain_from_vectors(form, groups, vectors) @ form.Q.T
+                K = convert(assignment, K, request.derivative)
+                rated.append(judge.rated(Candidate("margin", K)))
+        good = [one for one in rated[1:] if by_default or one.disk >= rated[0].disk]
+        if floor is None or any(one.tolerance >= level for one in good):
+            return
+        if level and rated[0].tolerance >= level:
+            return
+
+
+class _Judge:
+    """The loop of an assignment: as the search sees it, and as it is for a finished gain."""
+
+    def __init__(self, assignment: Assignment, request: Request) -> None:
+        self.assignment, self.request, form = assignment, request, assignment.reduced.form
+        self.regular = request.derivative and assignment.reduced.null_split() is None
+        self.most_tolerance, self.bound = 0, 0.5
+        self.floors: list[float | None] = [None]
+        if self.regular and not assignment.singular:
+            # det(I + K B) is fixed, and is the product of eigenvalues that have to lie in a disc.
+            sign, size = np.linalg.slogdet(-form.A)
+            size = (size - np.log(abs(assignment.poles)).sum()) / form.rank
+            self.most_tolerance = 0 if sign < 0 else 1 if size >= np.log(2) else 2
+            mean = np.exp(-size)
+            self.bound = max(0.5, mean - 0.5)
+            self.floors += [min(_LAG_FLOOR, mean / 2), min(_DELAY_FLOOR, (mean + 0.5) / 2)]
+
+    def loop(self) -> Loop:
+        reduced, around = self.assignment.reduced, self.request.surroundings
+        form, poles, discrete = reduced.form, self.assignment.poles, bool(self.request.rest)
+        if around:
+            onto = reduced.lift(form.Q.T)
+            return Loop(poles, discrete, lambda omega: onto @ around.injection(omega), around.delay)
+        B = np.linalg.solve(form.A, form.B) if self.regular else form.B
+        return Loop(poles, discrete, lambda omega: B, bound=self.bound)
+
+    def tolerance(self, K: Array) -> int:
+        if not self.request.derivative:
+            return 2
+        through = K @ self.assignment.reduced.source[1]
+        return (lag_margin(through) > 0) + (delay_margin(through) > 0)
+
+    def rated(self, candidate: Candidate) -> Rated:
+        try:
+            disk = self._disk(candidate.K)
+        except np.linalg.LinAlgError:
+            disk = 0.0
+        return Rated(candidate, self.tolerance(candidate.K), disk)
+
+    def _disk(self, K: Array) -> float:
+        """On the placed modes, which are all that the loop holds."""
+        assignment, request, rest = self.assignment, self.request, self.request.rest
+        reduced = assignment.singular[0] if assignment.singular else assignment.reduced
+        A, B, own = shifted(reduced.A, -reduced.shift), reduced.B, K @ reduced.basis()
+        if around := request.surroundings:
+            onto = reduced.lift(np.eye(len(A)))
+            return state_disk(
+                A,
+                B,
+                own,
+                assignment.poles,
+                rest,
+                lambda x: onto @ around.injection(x),
+                around.delay,
+            )
+        if assignment.singular:
+            # K s inv(s I - A) B does not see the poles at 0, which are therefore left out.
+            moving = assignment.singular[1]
+            loop = moving @ A @ moving.T, moving @ B, own @ A @ moving.T, own @ B
+        else:
+            loop = open_loop(A, B, Law(Kd=own) if request.derivative else Law(own))
+        return Sensitivity(loop, assignment.poles, rest).disk()

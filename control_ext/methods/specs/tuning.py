@@ -1,0 +1,311 @@
+"""The search for a design that meets a specification in simulation.
+
+Each family is followed to its slowest design that passes. Of those with a disk margin of 0.5, the
+one with the least effort wins, and a tie goes to the margin. Stable modes that are fast enough stay
+where they are, unless nothing passes so.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from typing import NamedTuple
+
+import control as ct
+import numpy as np
+
+from ...errors import FragilityWarning, PlacementError, UncontrollableError, show_poles, warn
+from ...numerics.feedback.hardware import Timing
+from ...numerics.feedback.margins import sensitivity_of
+from ...numerics.feedback.response import rates_of, resolved_steps, step_figures
+from ...numerics.feedback.wiring import closed_loop, controller, without_model
+from ...numerics.linalg.dense import Array, balanced, norm, shifted
+from ...numerics.linalg.spectrum import clearly_stable, match
+from ...parse.plant import Plant, build_system
+from ...pipeline.allot import Assignment, stuck_modes
+from ...pipeline.candidate import Candidate, Candidates
+from ...pipeline.reduce import reduce
+from ...pipeline.request import Request
+from ...pipeline.run import Design, Recipe, place_quietly
+from ...pipeline.tracking import feed_at
+from ...pipeline.warn import give_warnings, warn_if_cancelled
+from ...runtime.progress import track
+from ...specs import Specs, describe, shortfalls
+from ..choice import PLAIN
+from ..pid.integrators import check_integrated
+from .families import STEPS, Family, Part
+from .servo import Servo, Trial
+
+# The disk margin to aim for (a factor of 1.67 in gain, or 28 degrees), and the one to warn below.
+_AIM, _FRAGILE = 0.5, 0.1
+# A margin on a grid may be this much too high.
+_GRID = 1.005
+# Efforts within this ratio are a tie.
+_TIE = 1.02
+# A stable mode is fast from so many times the speed of the second-order rules.
+_FAST = 3.0
+# Halvings of the step at which a family starts to pass, and designs that are verified in full.
+_HALVINGS, _FINALISTS = 6, 12
+# Steps by which a design is sped up until the coarse default grid of step_info agrees.
+_NUDGES = (0.0, 0.03, 0.06, 0.1, 0.15, 0.25, 0.4)
+# And the most effort, relative to the least, that its agreement is worth.
+_WORTH_AGREEING = 1.5
+# Where the limits do not ask for it, a design should still settle, and take up a disturbance, in
+# so many times 1 / speed.
+_BRISK = 12.0
+
+
+class Choice(NamedTuple):
+    family: Family
+    step: float
+    trial: Trial
+
+
+def place_by_specs(
+    model: Plant, specs: Specs, rows: list[int], C: Array | None, timing: Timing | None, rtol: float
+) -> Design:
+    """Design, check and warn; `rows` are the outputs to track and `C` what to integrate."""
+    request = Request(np.zeros(0, complex), model.discrete, rtol)
+    reduced, size = (
+        reduce(model.A, model.B, thorough=True, rest=model.rest),
+        norm(balanced(model.A)),
+    )
+    if not clearly_stable(reduced.fixed, bool(model.rest), size).all():
+        raise UncontrollableError(
+            f"no design settles: no input is coupled to {stuck_modes(reduced.fixed, request, size)}. "
+            "Change B.",
+            reduced.fixed,
+        )
+    if C is not None:
+        check_integrated(C, model, reduced)
+    servo = Servo(model, rows, C, timing)
+    request = request._replace(discrete=bool(servo.rest), surroundings=servo.around)
+    design, disk = Tuner(servo, specs, request).tune()
+    give_warnings(Plant(*servo.pair[:2]), design.outcome, request, design.candidate.exact)
+    warn_if_cancelled(model)
+    if disk < _FRAGILE:
+        warn(
+            f"the design meets the limits, but its disk margin is only {disk:.2g}, the best that was "
+            f"found: an error of {100 * disk:.2g}% in gain can make it unstable. Relax a limit.",
+            FragilityWarning,
+        )
+    return design
+
+
+class Tuner:
+    def __init__(self, servo: Servo, specs: Specs, request: Request) -> None:
+        self.servo, self.specs, self.request = servo, specs, request
+        limits = (specs.settling_time, specs.overshoot, specs.rise_time)
+        self.limits = np.array([np.inf if limit is None else limit for limit in limits])
+        self.modes = (
+            np.linalg.eigvals(shifted(servo.pair.A, servo.rest)).astype(complex) + servo.rest
+        )
+        self.speed = max(specs.decay / 0.7, specs.frequency) or self._own_speed()
+        if servo.late < self.limits[0] < np.inf:
+            self.speed = max(self.speed, 4 / 0.7 / (self.limits[0] - servo.late))
+        self.focus = 1.2 * (self.limits[0] if specs.settling_time else 4 / self.speed)
+        self.tried: dict[tuple[Family, float], Choice | None] = {}
+
+    def _own_speed(self) -> float:
+        """A typical speed of the plant, for a specification that sets none."""
+        speeds = abs(rates_of(self.modes, self.servo.dt))
+        speeds = speeds[speeds > 1e-6 * speeds.max(initial=0.0)]
+        return float(speeds.min()) if len(speeds) else 0.1 / (self.servo.dt or 0.1)
+
+    def _families(self) -> Iterator[list[Family]]:
+        """First those that keep fast modes, and then those that move every mode of the plant."""
+        servo, modes = self.servo, self.modes
+        if servo.rig:
+            modes = np.delete(modes, match(servo.rig.own_modes, modes))
+        rates = np.log(modes + 1e-300) / servo.dt if servo.dt else modes
+        fast = -rates.real >= _FAST * self.speed
+        allowed = fast | self.specs.contains(rates) & bool(self.specs.decay)
+        seen = []
+        for masks in ([allowed, fast], [np.zeros(len(modes), bool)]):
+            families = []
+            for kept in masks:
+                if kept.tolist() not in seen:
+                    seen.append(kept.tolist())
+                    moved = modes[~kept] if kept.any() or len(modes) < len(self.modes) else None
+                    with suppress(PlacementError, np.linalg.LinAlgError):
+                        part = Part(servo, moved, self.speed, self.request)
+                        idle = Family(part, lambda _: np.zeros(servo.pair.B.shape[::-1]))
+                        families += [idle] * (len(seen) == 1) + [
+                            *part.families(1.01 * self.specs.damping)
+                        ]
+            yield families
+
+    def _at(self, family: Family, step: float) -> Choice | None:
+        if (family, step) not in self.tried:
+            try:
+                choice = Choice(family, step, Trial(self.servo, family.gain(step), self.focus))
+            except (ValueError, np.linalg.LinAlgError):
+                choice = None
+            self.tried[family, step] = choice
+        return self.tried[family, step]
+
+    def _responds(self, trial: Trial, brisk: bool) -> bool:
+        slow = max(trial.recovery, trial.figures[0] - self.servo.late) * self.speed > _BRISK
+        within = (trial.figures <= self.limits).all() and trial.figures[0] < np.inf
+        return bool(within) and not (brisk and slow)
+
+    def _passes(self, trial: Trial, brisk: bool, disk: float) -> bool:
+        gentle = trial.effort <= (self.specs.effort or np.inf)
+        return self._responds(trial, brisk) and gentle and trial.disk >= disk
+
+    def _follow(self, family: Family, brisk: bool, disk: float, most: float) -> None:
+        """Try a family up to its slowest design that passes, or takes more than the `most` effort."""
+
+        def closer(step: float, test: Callable[[Trial], bool]) -> None:
+            low = step - 1
+            for _ in range(_HALVINGS if step else 0):
+                choice = self._at(family, middle := (low + step) / 2)
+                low, step = (low, middle) if choice and test(choice.trial) else (middle, step)
+
+        responded, effort = False, np.inf
+        for step in range(STEPS + 1):
+            if (choice := self._at(family, step)) is None:
+                continue
+            trial = choice.trial
+            if self._responds(trial, brisk):
+                if not responded:
+                    closer(step, lambda trial: self._responds(trial, brisk))
+                elif trial.disk >= disk:
+                    closer(step, lambda trial: self._responds(trial, brisk) and trial.disk >= disk)
+                if trial.disk >= disk:
+                    return
+            responded = self._responds(trial, brisk)
+            if not trial.K.any() or (most < trial.effort < np.inf and trial.effort > effort):
+                return
+            effort = trial.effort
+
+    def _passing(self, brisk: bool, disk: float) -> list[Choice]:
+        return [one for one in self.tried.values() if one and self._passes(one.trial, brisk, disk)]
+
+    def tune(self) -> tuple[Design, float]:
+        """The design, and its disk margin."""
+        least = self.specs.disk_margin or 0.0
+        aim, groups = min(max(_AIM, least) * _GRID, 2.0), []
+        for families in self._families():
+            groups += families
+            for brisk in (True, False):
+                for family in track(groups, "Tuning"):
+                    efforts = [one.trial.effort for one in self._passing(brisk, aim)]
+                    self._follow(family, brisk, aim, _TIE * min(efforts, default=np.inf))
+                if found := self._verified(self._by_effort(self._passing(brisk, aim)), aim / _GRID):
+                    return found
+        safest = sorted(self._passing(False, least), key=lambda one: -one.trial.disk)
+        if found := self._verified(iter(safest), least):
+            return found
+        raise self._refusal()
+
+    @staticmethod
+    def _by_effort(choices: list[Choice]) -> Iterator[Choice]:
+        while choices:
+            most = _TIE * min(one.trial.effort for one in choices)
+            tied = (one for one in choices if one.trial.effort <= most)
+            best = max(tied, key=lambda one: (round(one.trial.disk, 3), -norm(one.trial.K)))
+            choices.remove(best)
+            yield best
+
+    def _verified(self, choices: Iterator[Choice], disk: float) -> tuple[Design, float] | None:
+        """The first of these whose real loop passes.
+
+        Users will ask python-control's step_info, whose default times are coarse, and on a stiff
+        loop sometimes far too short. So a design that passes there is worth a little more effort.
+        """
+        first, most, seen = None, np.inf, set()
+        for choice in choices:
+            if choice.family in seen or choice.trial.effort > most or len(seen) == _FINALISTS:
+                continue
+            seen.add(choice.family)
+            for nudge in _NUDGES:
+                faster = self._at(choice.family, choice.step + nudge)
+                if not (faster and self._passes(faster.trial, False, disk)):
+                    continue
+                agrees = self._as_step_info_sees(faster.trial)
+                if (agrees or not first) and (found := self._confirmed(faster, disk)):
+                    if agrees:
+                        return found
+                    first, most = found, _WORTH_AGREEING * faster.trial.effort
+                if agrees is None:
+                    break
+        return first
+
+    def _confirmed(self, choice: Choice, disk: float) -> tuple[Design, float] | None:
+        with suppress(PlacementError, np.linalg.LinAlgError):
+            margin = self._real_margin(design := self._design(choice))
+            if margin is not None and margin >= disk * (1 - 1e-9):
+                return design, margin
+        return None
+
+    def _design(self, choice: Choice) -> Design:
+        """The choice, through the pipeline."""
+        servo, (part, _, pattern), K = self.servo, choice.family, choice.trial.K
+        if pattern:
+            request, recipe = part.request_for(pattern(choice.step)), PLAIN
+        else:
+
+            def regulator(assignment: Assignment, request: Request) -> Candidates:
+                yield Candidate("lqr", K)
+
+            reduced = part.reduced
+            poles = np.linalg.eigvals(reduced.A - reduced.B @ K @ reduced.basis()) + reduced.shift
+            request, recipe = part.request_for(poles.astype(complex)), Recipe(regulator)
+        design = place_quietly(servo.pair, request, recipe)
+        if servo.rig:
+            return servo.rig.confirmed(design, request)
+        return design._replace(outcome=design.outcome._replace(law=servo.law(design.candidate.K)))
+
+    def _real_margin(self, design: Design) -> float | None:
+        """The disk margin of the real loop; None if it misses its poles or a limit."""
+        servo, outcome = self.servo, design.outcome
+        if outcome.miss > self.request.rtol:
+            return None
+        wiring, p = servo.wiring(design.candidate.K), len(servo.rows)
+        A, B, C, D = closed_loop(wiring, controller(wiring, None, feed_at(wiring, servo.resting)))
+        rows = [*servo.rows, *(len(wiring.plant[2]) + place for place in wiring.actuators)]
+        system = *without_model(wiring, A, B[:, :p], C[rows]), D[rows, :p]
+        times, steps = resolved_steps(system, servo.dt, outcome.achieved, self.focus)
+        figures = np.max([step_figures(times, steps[i, i], servo.dt) for i in range(p)], axis=0)
+        effort = abs(steps[p:]).max()
+        if not ((figures <= self.limits).all() and effort <= (self.specs.effort or np.inf)):
+            return None
+        return sensitivity_of(wiring, outcome.achieved).disk()
+
+    def _as_step_info_sees(self, trial: Trial) -> bool | None:
+        """Whether the limits hold on python-control's default times; None if those end too soon."""
+        if self.servo.dt:
+            return True
+        A, B, C, D = self.servo.system(trial.K)
+        for i in range(len(self.servo.rows)):
+            response = ct.step_response(build_system((A, B[:, [i]], C[[i]], D[i, i]), 0))
+            y, times = np.asarray(response.outputs), response.time
+            if not abs(y[-1] - 1) < 0.02:
+                return None
+            info = ct.step_info(y, times, final_output=1.0)
+            if info["SettlingTime"] > self.limits[0] or info["RiseTime"] > self.limits[2]:
+                return False
+        return True
+
+    def _refusal(self) -> PlacementError:
+        def missed(trial: Trial) -> dict[str, float]:
+            disk = trial.disk if self.specs.disk_margin else 0.0
+            return shortfalls(self.specs, *trial.figures, disk, trial.effort)
+
+        trials = [one.trial for one in self.tried.values() if one and one.trial.figures[0] < np.inf]
+        start = f"no design that was tried meets the specification ({self.specs})."
+        if not trials:
+            return PlacementError(f"{start} None of them settles in double precision.")
+        nearest = min(trials, key=lambda trial: sum(missed(trial).values()))
+        if not missed(nearest):
+            return PlacementError(
+                f"{start} Some do on paper, but their poles are too sensitive to be placed within "
+                "rtol. Relax a limit."
+            )
+        cause = "zeros in the right half plane, delays and the sampling time bound any feedback"
+        if self.servo.integrators and any("overshoot" in text for text in missed(nearest)):
+            cause = "with an integrator, the response to a step always overshoots"
+        reached = describe(*nearest.figures, nearest.disk, nearest.effort)
+        return PlacementError(
+            f"{start} The nearest reached {reached}, with the poles {show_poles(nearest.poles)}. "
+            f"It misses {' and '.join(missed(nearest))}. Relax that limit: {cause}."
+        )

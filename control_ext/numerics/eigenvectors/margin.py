@@ -1,0 +1,233 @@
+"""The search for the eigenvectors with the greatest disk margin.
+
+Several starts each get a short descent on a soft peak. The best go on with ever sharper ones, and
+with the frequencies added at which a finer grid shows the peak to be.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..feedback.frequency import boundary_points, frequency_grid
+from ..feedback.margins import balancing_scales, scaled_norms
+from ..linalg.dense import EPS, Array
+from ..linalg.descent import descend
+from ..linalg.staircase import Staircase
+from .peak import CORNERS, Frequencies, Peak
+from .robust import Goal, Group, weighted_search
+from .search import Search, combine
+from .starts import random_starts
+
+# Up to so many states: starts, the steps of each, how many go on, and the steps of a later round.
+_EFFORT = (
+    (6, 6, 40, 2, 60),
+    (12, 5, 30, 2, 50),
+    (30, 5, 60, 2, 120),
+    (64, 4, 80, 1, 250),
+    (128, 2, 40, 1, 60),
+    (np.inf, 2, 15, 1, 20),
+)
+# With more inputs than this the steps are fewer, as each costs more; and so are a cautious search's.
+_MANY_INPUTS, _CAUTIOUS_SHARE = 10, 0.6
+# The powers of the squared singular values: for the first descent, and for the later rounds.
+_SOFT, _SHARP = 4, (16, 64, 256)
+# The price of the logarithms of gain and condition number: a factor of 10 in both is worth 2.8% of
+# the margin. The first descent pays more, which keeps it out of the steepest ravines. So does a
+# cautious search, which is for a caller who has not asked for the margin at any price.
+_TIE, _FIRST_TIE, _CAUTIOUS_TIE = 0.006, 0.012, 0.04
+# Most that gain times condition number may grow beyond those of the first start, the robust one.
+_ROOM, _CAUTIOUS_ROOM = 3000, 10
+# What three steps must win.
+_FLAT, _CAUTIOUS_FLAT = 1e-5, 2e-4
+# Frequencies in a decade and around a sharp resonance, for the descent and for the finer grid; and
+# how far beyond the poles they run.
+_COARSE, _FINE, _BEYOND = (4, np.array([-1.0, 0, 1])), (16, np.linspace(-3, 3, 13)), 20
+# Most frequencies that a round adds.
+_ADDED = 8
+# A peak within this of its bound cannot be bettered by another start.
+_IDEAL = 1.02
+
+
+class Loop(NamedTuple):
+    """What the margin is of, on the coordinates of a staircase.
+
+    `injection` gives the B(s) of `peak` for some frequencies; or one matrix for all. No peak is
+    below `bound`. `delay` is in samples.
+    """
+
+    poles: Array
+    discrete: bool
+    injection: Callable[[Array], Array]
+    delay: int = 0
+    bound: float = 0.5
+
+
+class Point(NamedTuple):
+    """The variables of a search, and its objective there."""
+
+    value: float
+    search: Search
+    x: Array
+
+
+def real_links(groups: list[Group]) -> Array:
+    """J for the vectors in the order of `real_rows`."""
+    blocks = []
+    for group in groups:
+        real, first = block_diag(*group.J.real), len(group.J) - group.paired
+        if group.paired:
+            pairs, size = group.J[first:], first * group.J.shape[1]
+            imag = np.pad(block_diag(*pairs.imag), ((size, 0), (0, 0)))
+            real = np.block(
+                [[real, imag], [np.pad(-imag[size:], ((0, 0), (size, 0))), real[size:, size:]]]
+            )
+        blocks.append(real)
+    return block_diag(*blocks)
+
+
+class MarginSearch:
+    def __init__(
+        self, form: Staircase, groups: list[Group], goal: Goal, loop: Loop, cautious: bool
+    ) -> None:
+        self.groups, self.goal, self.loop, self.n = groups, goal, loop, len(form.A)
+        self.base = weighted_search(form, groups, goal._replace(weight=0.5))
+        self.J = real_links(groups) + (form.shift - loop.discrete) * np.eye(self.n)
+        self.coarse, self.fine = (self._grid(*density) for density in (_COARSE, _FINE))
+        if loop.delay:
+            self.fine = np.union1d(self.fine, np.linspace(0, np.pi, 3 * loop.delay))
+        _, starts, first, finalists, steps = next(row for row in _EFFORT if self.n <= row[0])
+        share = min(1.0, (_MANY_INPUTS / form.B.shape[1]) ** 1.5) * (
+            _CAUTIOUS_SHARE if cautious else 1
+        )
+        self.effort = (
+            starts,
+            int(share * first) + 4,
+            1 if cautious else finalists,
+            int(share * steps) + 4,
+        )
+        self.ties = (_CAUTIOUS_TIE, _CAUTIOUS_TIE) if cautious else (_FIRST_TIE, _TIE)
+        self.room = _CAUTIOUS_ROOM if cautious else _ROOM
+        self.flat = _CAUTIOUS_FLAT if cautious else _FLAT
+        self.first = self._at(self.coarse)
+
+    def _grid(self, per_decade: int, around: Array) -> Array:
+        omega = frequency_grid(self.loop.poles, self.loop.discrete, per_decade, around, _BEYOND)
+        # Near poles ask for nearly the same frequencies.
+        points = boundary_points(omega, self.loop.discrete)[:, None] + self.loop.discrete
+        room, kept = abs(points - self.loop.poles).min(axis=1) / per_decade, [0]
+        for place in range(1, len(omega)):
+            if omega[place] - omega[kept[-1]] > room[place] or place == len(omega) - 1:
+                kept.append(place)
+        return omega[kept]
+
+    def _at(self, omega: Array) -> Frequencies:
+        points, J = boundary_points(omega, self.loop.discrete)[:, None, None], self.J
+        R = np.linalg.inv(points * np.eye(self.n) - J)
+        places = np.interp(omega, self.coarse, np.linspace(0, CORNERS - 1, len(self.coarse)))
+        if self.goal.derivative:
+            R, places = np.concatenate([points * (J @ R), J[None]]), np.r_[places, CORNERS - 1]
+        B = self.loop.injection(omega)
+        corners = (1 - abs(places[:, None] - np.arange(CORNERS))).clip(0)
+        return Frequencies(R, B if self.goal.metric is None else self.goal.metric @ B, corners)
+
+    def starts(self, robust: list[Array]) -> list[tuple[Search, Array]]:
+        """The given vectors; those that need the least input; and scattered ones of small gain."""
+        base, own = self.base, []
+        for group, V in zip(self.groups, robust, strict=True):
+            flat = group.basis.reshape(*group.basis.shape[:2], -1)
+            own.append((flat.conj() @ V.reshape(len(V), -1, 1)).swapaxes(1, 2))
+        views = base.gain_scaled(3)[::-1] or [base]
+        view, least = views[-1], []
+        for family, group in zip(view.families, self.groups, strict=True):
+            inputs = family.basis[..., self.n :].reshape(*family.basis.shape[:2], -1)
+            best = np.linalg.svd(inputs)[0][:, None, :, -1].conj()
+            real = len(best) - group.paired
+            phase = np.take_along_axis(best[:real], abs(best[:real]).argmax(2)[..., None], 2)
+            best[:real] = (best[:real] / phase).real
+            least.append(best)
+        scattered = random_starts(base.families, self.effort[0])
+        # Repeated poles would get one vector twice.
+        least = [
+            part + 1e-3 * other[:, None] for part, other in zip(least, scattered[0], strict=True)
+        ]
+        if views[0].back:
+            own = [part @ np.linalg.inv(C) for part, C in zip(own, views[0].back, strict=True)]
+        points = [(views[0], own), (view, least)]
+        points += [(views[i % len(views)], one) for i, one in enumerate(scattered[2:])]
+        return [
+            (view, np.concatenate([_unit(p).ravel().view(float) for p in point]))
+            for view, point in points
+        ]
+
+    def _descend(self, search: Search, x: Array, peak: Peak, steps: int) -> Point:
+        if len(x) == peak.split:
+            x = np.r_[x, np.zeros(CORNERS * peak.m)]
+            M = np.eye(peak.m) / 2 - peak.responses(x)[-1]
+            logs = np.log(balancing_scales(M)).clip(-5, 5)
+            corners = peak.frequencies.corners
+            x[peak.split :] = np.linalg.lstsq(corners, logs, rcond=1e-2)[0].ravel()
+        x, value, _ = descend(peak, x, steps, self.flat, kinked=True)
+        return Point(value, search, x)
+
+    def run(self, starts: list[tuple[Search, Array]], floor: float | None) -> list[list[Array]]:
+        """The vectors of the best designs found, as for `gain_from_vectors`."""
+        _, first_steps, finalists, steps = self.effort
+        ceiling, points = starts[0][0].objective(starts[0][1])[0] + np.log(self.room), []
+        for search, x in starts:
+            peak = Peak(search.objective, self.first, _SOFT, (self.ties[0], ceiling), floor)
+            try:
+                points.append(self._descend(search, x, peak, first_steps))
+            except np.linalg.LinAlgError:
+                continue
+        results = []
+        for point in sorted(points, key=lambda point: point.value)[:finalists]:
+            if not point.value < np.inf:
+                break
+            omega, frequencies, height = self.coarse, self.first, np.inf
+            for power in _SHARP:
+                point = self._whitened(point)
+                peak = Peak(
+                    point.search.objective, frequencies, power, (self.ties[1], ceiling), floor
+                )
+                point = self._descend(point.search, point.x, peak, steps)
+                height, missed = self._missed(point, omega)
+                if len(missed) and power != _SHARP[-1]:
+                    frequencies = self._at(omega := np.union1d(omega, missed))
+            search = point.search
+            coefficients = search.coefficients(point.x[: peak.split], search.back)
+            pairs = zip(coefficients, self.groups, strict=True)
+            results.append([combine(part, group.basis)[:, 0] for part, group in pairs])
+            if height < _IDEAL * self.loop.bound:
+                break
+        return results
+
+    def _whitened(self, point: Point) -> Point:
+        """The same point in variables in which a step changes the gain by about its length."""
+        search, split = point.search, point.search.objective.batches[-1].variables.stop
+        try:
+            factors = search.objective.whitening(point.x[:split])
+        except np.linalg.LinAlgError:
+            return point
+        parts = [part.ravel().view(float) for part in search.coefficients(point.x[:split], factors)]
+        return Point(
+            point.value, search.changed(factors), np.concatenate([*parts, point.x[split:]])
+        )
+
+    def _missed(self, point: Point, known: Array) -> tuple[float, Array]:
+        """The peak on the fine grid, and the local ones there that the descent did not see."""
+        omega, heights = np.union1d(self.fine, known), []
+        for part in np.array_split(omega, len(omega) * self.n**2 // 2**21 + 1):
+            peak = Peak(point.search.objective, self._at(part), 1, (0, np.inf))
+            T = peak.responses(point.x)[-1][: len(part)]
+            heights.append(scaled_norms(np.eye(peak.m) / 2 - T))
+        height, seen = np.concatenate(heights), np.isin(omega, known)
+        padded = np.r_[0, height, 0]
+        above = height > 0.98 * height[seen].max() + EPS
+        peaks = np.flatnonzero((height >= padded[:-2]) & (height >= padded[2:]) & above & ~seen)
+        return float(height.max()), omega[peaks[np.argsort(-height[peaks])[:_ADDED]]]
+
+
+def _unit(part: Array) -> Array:
+    return part / np.linalg.norm(part, axis=-1, keepdims=True)

@@ -1,0 +1,59 @@
+"""The three kinds of observer, in one form.
+
+With the known part b of the plant's step or rate, and the part y of its outputs that is C x,
+
+    w' = F w + G b + E y,    x_hat = M w + P y,
+
+and w - G x decays as F does. Each kind is state feedback on a dual pair.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import qr
+
+from ..linalg.dense import Array, equilibration, rank
+
+KINDS = ("full", "current", "reduced")
+
+
+class Estimator(NamedTuple):
+    F: Array
+    G: Array
+    E: Array
+    M: Array
+    P: Array
+
+
+def _split(C: Array) -> tuple[Array, Array, Array]:
+    """Rows N that pick the states to estimate, and P and M with x = P C x + M N x."""
+    n, seen = C.shape[1], rank(C)
+    rows, columns = equilibration(C)
+    even = rows[:, None] * C * columns
+    order = qr(even, mode="r", pivoting=True)[1]
+    told, hidden = np.sort(order[:seen]), np.sort(order[seen:])
+    P, N = np.zeros(C.shape[::-1]), np.eye(n)[hidden]
+    P[told] = columns[told, None] * np.linalg.pinv(even[:, told], rcond=0) * rows
+    return N, P, N.T - P @ C @ N.T
+
+
+def observed_pair(A: Array, C: Array, kind: str, rest: float) -> tuple[Array, Array]:
+    """The matrices for which the poles of this kind of observer are those of A - L C."""
+    if kind == "reduced":
+        N, _, M = _split(C)
+        moved = A @ M - rest * M
+        return N @ moved + rest * np.eye(len(N)), C @ moved
+    return A, C @ A if kind == "current" else C
+
+
+def estimator(A: Array, C: Array, L: Array, kind: str, rest: float) -> Estimator:
+    """The observer of this kind with the gain L."""
+    I = np.eye(len(A))
+    if kind == "full":
+        return Estimator(A - L @ C, I, L, I, np.zeros_like(L))
+    if kind == "current":
+        return Estimator(A - A @ L @ C, I, A @ L, I - L @ C, L)
+    N, P, M = _split(C)
+    state, output = observed_pair(A, C, kind, rest)
+    G, P = N - L @ C, P + M @ L
+    return Estimator(state - L @ output, G, G @ (A @ P - rest * P), M, P)

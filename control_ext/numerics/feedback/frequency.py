@@ -1,0 +1,89 @@
+"""A stable system along the stability boundary."""
+
+import numpy as np
+from scipy.linalg import lapack, schur, solve_triangular
+from scipy.sparse import csc_array, eye_array
+from scipy.sparse.linalg import splu
+
+from ..linalg.dense import Array
+from .law import Matrices
+
+# Up to this order a batch of dense solves is fastest. Above it, a delay line is sparse.
+_BATCHED, _SPARSE = 24, 0.1
+# A peak is as narrow as its pole is near to the boundary: points at these multiples of that.
+_AROUND = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])
+# How far a grid runs beyond the slowest and the fastest pole.
+_BEYOND = 100
+
+
+def boundary_points(omega: Array, discrete: bool) -> Array:
+    """s, or z - 1 without cancellation; a discrete frequency is in radians per sample."""
+    return 2j * np.sin(omega / 2) * np.exp(0.5j * omega) if discrete else 1j * omega
+
+
+def frequency_grid(
+    poles: Array, discrete: bool, per_decade: int, around: Array = _AROUND, beyond: float = _BEYOND
+) -> Array:
+    """Frequencies from 0 up, which resolve whatever these poles can do."""
+    rates = np.log(poles[abs(poles) > 1e-3] + 0j) if discrete else poles
+    size = abs(rates[rates != 0])
+    top = np.pi if discrete else beyond * size.max(initial=0.0) or 1.0
+    low = size.min(initial=top) / beyond
+    sharp = rates[(rates.imag > 0) & (abs(rates.real) < 2 / per_decade * rates.imag)]
+    omega = np.r_[
+        0.0,
+        np.geomspace(low, top, int(per_decade * np.log10(top / low)) + 2),
+        (sharp.imag + around[:, None] * abs(sharp.real)).ravel(),
+        np.linspace(0, np.pi, per_decade + 1) if discrete else [],
+    ]
+    return np.unique(omega.clip(0, top))
+
+
+class Response:
+    """The frequency response of a system, whose A has I taken off if it is discrete."""
+
+    def __init__(self, system: Matrices, discrete: bool) -> None:
+        A, B, C, self.D = system
+        scale = lapack.dgebal(A, scale=1, permute=0)[3]
+        self.A, self.B, self.C = A * scale / scale[:, None], B / scale[:, None], C * scale
+        self.discrete, n = discrete, len(A)
+        self.sparse = n > _BATCHED and np.count_nonzero(A) < _SPARSE * n * n
+        if n > _BATCHED and not self.sparse:
+            self.T, Z = schur(self.A, "complex")
+            self.turned = Z.conj().T @ self.B, self.C @ Z
+
+    def __call__(self, omega: Array) -> Array:
+        """A matrix for each frequency."""
+        points, n = boundary_points(omega, self.discrete), len(self.A)
+        if n <= _BATCHED:
+            pencils = points[:, None, None] * np.eye(n) - self.A
+            return self.C @ np.linalg.solve(pencils, self.B[None]) + self.D
+        if self.sparse:
+            A, I, B = csc_array(self.A), eye_array(n, format="csc"), self.B.astype(complex)
+            return np.array([self.C @ splu(s * I - A).solve(B) for s in points]) + self.D
+        (B, C), pencil, values = self.turned, -self.T, []
+        for s in points:
+            np.fill_diagonal(pencil, s - self.T.diagonal())
+            values.append(C @ solve_triangular(pencil, B, check_finite=False))
+        return np.array(values) + self.D
+
+    def crossings(self, weight: Array, left: Array, right: Array) -> Array:
+        """Frequencies that include all at which [G; I]^H weight [G; I] is singular.
+
+        G is the response with its rows and columns scaled. They are the imaginary eigenvalues of a
+        Hamiltonian matrix; any that rounding may have pushed off the axis count too.
+        """
+        A, B, C = self.A, self.B * right, left[:, None] * self.C
+        D, n, m = left[:, None] * self.D * right, len(self.A), len(self.D)
+        if self.discrete:
+            # The bilinear map s = (z - 1) / (z + 1).
+            back = np.linalg.inv(A + 2 * np.eye(n))
+            A, B, C, D = back @ A, 2 * back @ B, C @ back, D - C @ back @ B
+        both = np.block([[C, D], [np.zeros((m, n)), np.eye(m)]])
+        cost = both.T @ np.kron(weight, np.eye(m)) @ both
+        Q, S, R = cost[:n, :n], cost[:n, n:], cost[n:, n:]
+        K, G = np.linalg.solve(R, S.T), B @ np.linalg.solve(R, B.T)
+        F = A - B @ K
+        roots = np.linalg.eigvals(np.block([[F, -G], [S @ K - Q, -F.T]]))
+        omega = np.sort(roots.imag[abs(roots.real) < 1e-2 * roots.imag])
+        return 2 * np.arctan(omega) if self.discrete else omega

@@ -1,0 +1,187 @@
+"""The disk margin and the delay margin, both from M = S - I / 2 with the sensitivity S.
+
+The disk margin is 1 over the peak of the structured singular value of M. An eigenvalue of the loop
+L has the modulus 1 where one of M is imaginary, and a delay can then turn it onto -1.
+"""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import brentq
+from slycot import ab13md
+from slycot.exceptions import SlycotError
+
+from ...runtime.progress import advance
+from ..linalg.dense import Array, shifted, solve
+from .frequency import Response, frequency_grid
+from .law import Matrices
+from .wiring import Wiring, controller, return_ratio
+
+_PER_DECADE = 16
+# Points on each turn of the phase of a delay.
+_PER_TURN = 8
+# Most states for a Hamiltonian matrix. Larger loops are delay lines, which the grid resolves.
+_MOST_HAMILTONIAN = 250
+# Each zoom divides the spacing around the highest local peaks by 6, and their error by 36.
+_ZOOMS, _PEAKS = 4, 3
+# Relative excess over the best peak that is not worth a call of AB13MD; and the most calls, which
+# a plateau would exhaust, for inputs^2 = 1.
+_FLAT, _CALLS = 1e-6, 1200
+
+
+class Sensitivity:
+    """M of a stable loop with these closed-loop poles, and `delay` whole samples in it."""
+
+    def __init__(self, loop: Matrices, poles: Array, rest: float, delay: int = 0) -> None:
+        A, B, C, D = loop
+        I, self.discrete = np.eye(len(D)), bool(rest)
+        S = solve(I + D, I)
+        closed = shifted(A, rest) - B @ S @ C, B @ S, -S @ C, S - I / 2
+        self.response, self.through = Response(closed, self.discrete), D
+        self.small = len(A) <= _MOST_HAMILTONIAN
+        ripple = np.linspace(0, np.pi, _PER_TURN * delay // 2)
+        self.omega = np.union1d(frequency_grid(poles, self.discrete, _PER_DECADE), ripple)
+        self.values = self.response(self.omega)
+
+    def _add(self, omega: Array) -> Array:
+        """Add frequencies; return where the old and the new ones now stand."""
+        omega = np.setdiff1d(omega, self.omega)
+        order = np.argsort(np.r_[self.omega, omega], kind="stable")
+        if len(omega):
+            self.omega = np.r_[self.omega, omega][order]
+            self.values = np.concatenate([self.values, self.response(omega)])[order]
+        return order
+
+    def _between_crossings(self, weight: Array, scale: Array) -> Array:
+        with suppress(np.linalg.LinAlgError):
+            if self.small:
+                omega = self.response.crossings(weight, scale, 1 / scale)
+                return np.r_[omega, (omega[1:] + omega[:-1]) / 2]
+        return np.zeros(0)
+
+    def _at_infinity(self) -> Array:
+        return self.response.D[None][: not self.discrete].astype(complex)
+
+    def disk(self) -> float:
+        """The balanced disk margin, for all inputs at once."""
+        m, bounds = len(self.through), scaled_norms(self.values)
+        peak, scale = 0.0, np.ones(m)
+        for M in self._at_infinity():
+            peak = _structured(M, float(scaled_norms(M[None])[0]))[0]
+        for zoom in range(_ZOOMS + 2):
+            advance("Finding margins", zoom, _ZOOMS + 2)
+            for _ in range(max(_CALLS // m**2, 2) if m < 8 else 3):
+                place = int(bounds.argmax())
+                if bounds[place] <= peak * (1 + _FLAT):
+                    break
+                value, own = _structured(self.values[place], bounds[place])
+                near = bounds > min(peak, value)
+                scaled = np.linalg.norm(own[:, None] * self.values[near] / own, 2, axis=(1, 2))
+                bounds[near], bounds[place] = np.minimum(bounds[near], scaled), value
+                if value > peak:
+                    peak, scale = value, own
+            fresh = _around_peaks(self.omega, bounds)
+            if zoom in (0, _ZOOMS - 1):
+                # Wherever M, scaled as at the peak, rises above it, a higher peak may hide.
+                level = np.diag([1.0, -((peak * (1 + 100 * _FLAT)) ** 2)])
+                fresh = np.r_[fresh, self._between_crossings(level, scale)]
+            known = len(bounds)
+            order = self._add(fresh)
+            bounds = np.r_[bounds, np.zeros(len(order) - known)][order]
+            new = self.values[order >= known]
+            at_peak = np.linalg.norm(scale[:, None] * new / scale, 2, axis=(1, 2))
+            bounds[order >= known] = np.minimum(scaled_norms(new), at_peak)
+        return 1 / max(peak, 1e-300)
+
+    def delay(self) -> float:
+        """The least common delay that makes the loop unstable; in samples if it is discrete."""
+        if not self.discrete and abs(np.linalg.eigvals(self.through)).max() >= 1:
+            return 0.0
+        self._add(self._between_crossings(1 - np.eye(2), np.ones(len(self.through))))
+        self._add((self.omega[1:] + self.omega[:-1]) / 2)
+        sides = np.sort(np.linalg.eigvals(self.values).real, axis=1)
+        # At the Nyquist frequency, one sample turns any gain above 1 past -1.
+        least = 1.0 if self.discrete and sides[-1, 0] <= 0 else np.inf
+
+        def eigenvalue(omega: float, rank: int) -> complex:
+            return np.sort_complex(np.linalg.eigvals(self.response(np.array([omega]))[0]))[rank]
+
+        for place, rank in np.argwhere((sides[:-1] < 0) != (sides[1:] < 0)):
+            low, high = self.omega[place : place + 2]
+            with suppress(ValueError):  # The crossing is on an end, within rounding.
+                low = brentq(lambda x, k=rank: eigenvalue(x, k).real, low, high, xtol=1e-13 * high)
+            if low > 0:
+                M = eigenvalue(low, rank)
+                least = min(least, np.angle((M - 0.5) / (M + 0.5)) % (2 * np.pi) / low)
+        return float(least)
+
+
+def sensitivity_of(wiring: Wiring, poles: Array) -> Sensitivity:
+    """That of a whole stable loop with these poles."""
+    samples = wiring.timing.samples if wiring.timing else 0
+    return Sensitivity(return_ratio(wiring, controller(wiring)), poles, wiring.loop_rest, samples)
+
+
+def state_disk(
+    A: Array,
+    B: Array,
+    K: Array,
+    poles: Array,
+    rest: float,
+    injection: Callable[[Array], Array] | None = None,
+    delay: int = 0,
+) -> float:
+    """A quick disk margin of state feedback with these poles, on a grid that resolves them.
+
+    An `injection` gives, for some frequencies, what takes the place of B for a disturbance.
+    """
+    omega = frequency_grid(poles, bool(rest), 2 * _PER_DECADE, beyond=10)
+    omega = np.union1d(omega, np.linspace(0, np.pi, _PER_TURN * delay // 2))
+    inputs = B if injection is None else np.eye(len(A))
+    T = Response((shifted(A, rest) - B @ K, inputs, K, 0 * K @ inputs), bool(rest))(omega)
+    M = np.eye(len(K)) / 2 - (T if injection is None else T @ injection(omega))
+    return 1 / max(float(scaled_norms(M).max()), 0.5)
+
+
+def balancing_scales(values: Array, sweeps: int = 12) -> Array:
+    """For each matrix of a stack, the d that makes the Frobenius norm of d M / d about least."""
+    size = abs(values) ** 2
+    size = (
+        size * (1 - np.eye(size.shape[1])) + 1e-24 * size.max(axis=(1, 2), keepdims=True) + 1e-300
+    )
+    squares = np.ones(size.shape[:2])
+    for _ in range(sweeps):
+        scaled = squares[:, :, None] * size / squares[:, None]
+        squares *= (scaled.sum(axis=1) / scaled.sum(axis=2)) ** 0.35
+    return np.sqrt(squares)
+
+
+def scaled_norms(values: Array) -> Array:
+    """An upper bound of the structured singular value of each matrix of a stack."""
+    if values.shape[1] == 1:
+        return abs(values[:, 0, 0])
+    d = balancing_scales(values)
+    return np.linalg.norm(d[:, :, None] * values / d[:, None], 2, axis=(1, 2))
+
+
+def _structured(M: Array, bound: float) -> tuple[float, Array]:
+    """SLICOT's bound, on which python-control's disk margin rests, and its scaling."""
+    m = len(M)
+    if m == 1:
+        return float(abs(M[0, 0])), np.ones(1)
+    d = balancing_scales(M[None])[0]
+    try:
+        value, own = ab13md(d[:, None] * M / d, np.ones(m, int), np.full(m, 2))[:2]
+    except SlycotError:
+        return bound, d
+    return min(float(value), bound), d * own if (own > 0).all() else d
+
+
+def _around_peaks(omega: Array, values: Array) -> Array:
+    """Closer frequencies on both sides of the highest local maxima."""
+    padded = np.r_[-np.inf, values, -np.inf]
+    peaks = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    peaks = peaks[np.argsort(-values[peaks], kind="stable")[:_PEAKS]]
+    sides = omega[np.clip([peaks - 1, peaks + 1], 0, len(omega) - 1)]
+    return np.linspace(omega[peaks] + 0 * sides, sides, 7)[1:-1].ravel()

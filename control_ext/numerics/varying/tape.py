@@ -1,0 +1,112 @@
+"""What a function does with the time, recorded once.
+
+A design must not depend on the caller's function after the call: a closure or a global may have
+changed by then. The record is plain data, and is played back on Taylor series.
+"""
+
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ..linalg.dense import Array
+from .series import Series
+from .taylor import CEILING, Taylor
+
+# A method of `Taylor`, the place of its object, and the place of a second series or else a number.
+Step = tuple[str, int, int | None, float | None]
+
+# Where exp overflows, its argument is bent over at these two heights, and the results must agree.
+_CEILINGS, _AGREEMENT = (120.0, 220.0), 1e-13
+
+
+class Recorder:
+    """It passes through the function as if it were the time.
+
+    NumPy's ufuncs call the method of their own name on an object, so `np.exp(-2 * t)` works.
+    Whatever needs a plain number (math.sin, a comparison, a spline) raises TypeError.
+    """
+
+    __slots__ = ("place", "steps")
+
+    def __init__(self, steps: list[Step]) -> None:
+        self.steps, self.place = steps, len(steps)
+
+    def _refuse(self, *other: object) -> NoReturn:
+        raise TypeError("a series in t is not a plain number")
+
+    __bool__ = __eq__ = __ne__ = __lt__ = __le__ = __gt__ = __ge__ = _refuse
+    __hash__ = None  # type: ignore[assignment]
+
+
+def _recording(name: str) -> Callable[..., Any]:
+    def method(self: Recorder, other: Any = None) -> Any:
+        if isinstance(other, Recorder):
+            self.steps.append((name, self.place, other.place, None))
+        elif other is None or isinstance(other, Real):
+            self.steps.append((name, self.place, None, None if other is None else float(other)))
+        else:
+            return NotImplemented
+        return Recorder(self.steps)
+
+    return method
+
+
+_OPERATORS = ("add", "sub", "mul", "truediv", "pow")
+for _name in (
+    *(name for name in vars(Taylor) if not name.startswith("_") and name != "terms"),
+    *(f"__{side}{name}__" for name in _OPERATORS for side in ("", "r")),
+    "__neg__",
+    "__pos__",
+):
+    setattr(Recorder, _name, _recording(_name))
+
+
+class Tape:
+    """Derivatives that are exact to rounding. An entry is the place of a series, or a float."""
+
+    def __init__(
+        self, steps: list[Step], entries: list[int | float], shape: tuple[int, ...]
+    ) -> None:
+        self.steps, self.entries, self.shape = steps, entries, shape
+
+    def parts(self) -> dict[str, Any]:
+        return {"steps": self.steps, "values": self.entries, "shape": self.shape}
+
+    @np.errstate(all="ignore")
+    def __call__(self, times: Array, size: int) -> Series:
+        terms = self._played(times, size)
+        lost = ~np.isfinite(terms).all(axis=(0, 2))
+        if lost.any():
+            # Far from its step a sigmoid overflows on the way to a value that does not.
+            low, high = (self._played(times[lost], size, ceiling) for ceiling in _CEILINGS)
+            scale = np.maximum(abs(high), 1e-15)
+            terms[:, lost] = np.where(abs(high - low) <= _AGREEMENT * scale, high, terms[:, lost])
+        return Series(terms.reshape(size, len(times), *self.shape))
+
+    def _played(self, times: Array, size: int, ceiling: float = np.inf) -> Array:
+        time = np.zeros((size, len(times)))
+        time[0], time[1:2] = times, 1.0
+        values, token = [Taylor(time if len(times) > 1 else time[:, 0])], CEILING.set(ceiling)
+        try:
+            for name, first, second, number in self.steps:
+                other = number if second is None else values[second]
+                method = getattr(values[first], name)
+                values.append(method() if other is None else method(other))
+        finally:
+            CEILING.reset(token)
+        terms = np.zeros((size, len(times), len(self.entries)))
+        for place, entry in enumerate(self.entries):
+            if isinstance(entry, int):
+                terms[..., place] = values[entry].terms.reshape(size, -1)
+            else:
+                terms[0, :, place] = entry
+        return terms
+
+
+def traced(function: Callable[[Any], Any], shape: tuple[int, ...]) -> Tape:
+    """The tape of a function; whatever needs a plain number raises TypeError."""
+    steps: list[Step] = []
+    values = np.asarray(function(Recorder(steps)), object).ravel().tolist()
+    return Tape(steps, [x.place if isinstance(x, Recorder) else float(x) for x in values], shape)

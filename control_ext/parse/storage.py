@@ -1,0 +1,41 @@
+"""The pickled state of the public classes: built-in types only, with a format version.
+
+Format 2 has the parts of format 1 and more, so a reader takes a part that is missing as absent.
+"""
+
+from typing import Any
+
+import numpy as np
+
+VERSION = 2
+
+
+def store(**parts: Any) -> dict[str, Any]:
+    """The state that holds these parts."""
+    return {"version": VERSION, **{name: _plain(part) for name, part in parts.items()}}
+
+
+def restore(state: dict[str, Any]) -> dict[str, Any]:
+    """The parts of a state."""
+    if state.get("version") not in range(1, VERSION + 1):
+        raise ValueError(
+            f"this result was stored in format {state.get('version')}, but this release of "
+            f"control_ext reads the formats up to {VERSION}. Upgrade control_ext."
+        )
+    return {name: _rich(part) for name, part in state.items() if name not in ("version", "own")}
+
+
+def _plain(part: Any) -> Any:
+    if isinstance(part, dict):
+        return {name: _plain(value) for name, value in part.items()}
+    if isinstance(part, np.ndarray):
+        return {"shape": part.shape, "dtype": part.dtype.name, "entries": part.ravel().tolist()}
+    return part.item() if isinstance(part, np.generic) else part
+
+
+def _rich(part: Any) -> Any:
+    if not isinstance(part, dict):
+        return part
+    if "entries" in part:
+        return np.array(part["entries"], part["dtype"]).reshape(part["shape"])
+    return {name: _rich(value) for name, value in part.items()}
