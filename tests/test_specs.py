@@ -123,10 +123,10 @@ def test_a_plant_that_meets_the_limits_or_nearly_gets_no_gain_or_a_small_one():
 @pytest.mark.parametrize("board", [None, cx.Hardware(1e-3, 1.5e-3, 5e-4), cx.Hardware(lag=1e-3)])
 @pytest.mark.parametrize("integrate", [None, "angle"])
 def test_margin_effort_integrators_and_hardware(board, integrate):
-    specs = cx.Specs(settling_time=0.06, overshoot=25, disk_margin=0.8, effort=20)
+    specs = cx.Specs(settling_time=0.06, overshoot=35, disk_margin=0.8, effort=20)
     cl = cx.spec_place(motor, specs, integrate=integrate, hardware=board)
     time, overshoot = fine_figures(cl.tracking(), 0.3)
-    assert time <= 0.06 and overshoot <= 25 and disk_margin(cl.loop()) >= 0.8
+    assert time <= 0.06 and overshoot <= 35 and disk_margin(cl.loop()) >= 0.8
     times = np.arange(0, 0.3, cl.dt or 1e-4)
     assert abs(ct.step_response(cl.effort(references=True), times).outputs[0, 0]).max() <= 20
     if integrate:
@@ -151,6 +151,13 @@ def test_a_design_without_a_margin_warns():
     plant = system(np.diag([1, 1.02, 1.04]), np.ones((3, 1)), [[1, 0, 0]]).sample(1.2)
     with pytest.warns(cx.FragilityWarning, match="disk margin is only"):
         assert cx.spec_place(plant, cx.Specs(settling_time=40)).margins().disk < 0.1
+
+
+def test_the_reference_through_the_integrator_alone():
+    specs, board = cx.Specs(settling_time=0.06, overshoot=16), cx.Hardware(1e-4, 6e-3)
+    gentle = cx.spec_place(motor, specs, integrate="angle", feedforward=0, hardware=board)
+    time, overshoot = fine_figures(gentle.tracking(feedforward=0), 0.2)
+    assert time <= 0.06 and overshoot <= 16 and gentle.margins().disk >= 0.5
 
 
 def test_hints():

@@ -27,6 +27,7 @@ def spec_place(
     *,
     outputs: int | str | Sequence[int | str] | None = None,
     integrate: ArrayLike | None = None,
+    feedforward: float = 1.0,
     inputs: Inputs = None,
     hardware: Hardware | None = None,
     rtol: float = RTOL,
@@ -49,6 +50,9 @@ def spec_place(
         names, or else all.
     integrate : array_like or names of outputs, optional
         As for `pid_place`: the law gets these integrators.
+    feedforward : float, default 1
+        With `integrate`: the limits are for ``tracking(feedforward=...)``. With 1 the integrator
+        forces an overshoot, which takes effort to keep small; 0 gives a far gentler design.
     inputs, hardware, rtol, name, progress
         As for `state_place`.
 
@@ -93,5 +97,10 @@ def spec_place(
     if outputs is None and C is not None and np.asarray(integrate).dtype.kind == "U":
         outputs = np.ravel(integrate).tolist()  # type: ignore[arg-type]
     rows, rtol = places(labels, outputs, "outputs"), number(rtol, "rtol", 0, np.inf)
+    share = number(feedforward, "feedforward", -np.inf, np.inf)
+    if share != 1 and (C is None or len(C) < len(rows)):
+        raise ct.ControlArgument("feedforward needs an integrator for each output: give integrate=")
     with working(progress=progress):
-        return designed_loop(model, place_by_specs(model, specs, rows, C, timing, rtol), name)
+        return designed_loop(
+            model, place_by_specs(model, specs, rows, C, timing, rtol, share), name
+        )

@@ -97,8 +97,10 @@ class Rig:
         if self.derivative:
             acting = error[:, n : n + m] if self.timing.lag else np.eye(m) * late / (points + 1)
             error[:, :n] = -solve(self.model.A, self.model.B) @ acting
-        for age in range(self.timing.samples, 0, -1):
-            error = A @ error + B * (points + 1) ** -age
+        if samples := self.timing.samples:
+            ahead, waiting = predicted(A, B, np.eye(len(A)), samples)
+            ages = np.exp(-1j * np.outer(omega, np.arange(1, samples + 1)))
+            error = ahead @ error + np.tensordot(ages, np.array(waiting), 1)
         return B - points * error + shifted(A, rest) @ error
 
     def request(self, request: Request) -> tuple[Request, int]:

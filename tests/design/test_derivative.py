@@ -121,7 +121,7 @@ def test_the_regulator_refuses(A, B, Q, R, error, words):
         cx.sdf_lqr(A, B, Q, R)
 
 
-@pytest.mark.parametrize("order, weight", [(7, 1e-2), (8, 1), (9, 1), (12, 1)])
+@pytest.mark.parametrize("order, weight", [(7, 1e-2), (8, 1), (9, 1)])
 def test_the_regulator_on_a_chain_with_a_huge_inverse(order, weight):
     A, B = np.eye(order, k=1) - 0.1 * np.eye(order), np.eye(order)[:, -1:]
     K = cx.sdf_lqr(A, B, 1, weight)

@@ -239,11 +239,13 @@ def test_an_overflow_that_matters_is_refused():
 
 @pytest.mark.parametrize("sine", [np.sin, math.sin])
 def test_loops_from_one_closure_keep_their_own_plants(sine):
+    def A(t):
+        return [[0, 1], [-plant["stiffness"] - sine(t), 0]]
+
     loops = []
     for stiffness in (2, 5, 9):
-        loops.append(
-            state_design(lambda t: [[0, 1], [-stiffness - sine(t), 0]], [0, 1], [-1, -2], (0, 10))
-        )  # noqa: B023
+        plant = {"stiffness": stiffness}
+        loops.append(state_design(A, [0, 1], [-1, -2], (0, 10)))
     for loop, stiffness in zip(loops, (2, 5, 9), strict=True):
         for twin in loop, pickle.loads(pickle.dumps(loop)):
             assert_close(twin.K(0.0), [[2 - stiffness, 3]])

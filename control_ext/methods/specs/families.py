@@ -6,6 +6,7 @@ they cannot: a set damping, poles on slow zeros, a deadbeat response.
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +32,10 @@ _PATTERNS = ((0.5, 0.6, 0.7, 0.8, 0.9, 1.0, 1.5, 3.0), (2.0, 5.0))
 _PATTERNS_IF_SEVERAL = ((0.75, 1.0), (2.0,))
 # A pattern's speed at the step 0, relative to that of the second-order rules, and its growth.
 _SLOWEST, _GROWTH = 0.27, 1.3
-# In units of that speed: the weights of the outputs' rates and of their integrals, and the decays
-# that a regulator is made to give every mode.
-_RATES, _INTEGRALS, _DECAYS = (0.0, 0.35, 1.0), (0.4, 0.8, 1.6), (0.0, 0.4)
+# In units of that speed: the weights of the outputs' rates and of their integrals, and the decay
+# that a regulator is made to give every mode. The least integral keeps its tail within the 2%.
+_REGULATORS = tuple(product((0.0, 0.35, 1.0), (0.0,), (0.0, 0.4)))
+_SERVOS = (*product((0.0, 0.5), (0.008, 0.22, 0.35, 0.6, 1.2), (0.0,)), (0.35, 0.3, 0.4))
 # Zeros up to so many times that speed shape the response.
 _SLOW_ZERO = 20
 # A discrete pole below this is deadbeat. A sample this short is as good as continuous.
@@ -67,10 +69,8 @@ class Part:
         order, servo = len(self.reduced.A), self.servo
         if not order:
             return
-        for decay in _DECAYS:
-            for rate in _RATES:
-                for integral in _INTEGRALS if servo.integrators else (0.0,):
-                    yield Family(self, self._regulator(rate, integral, decay))
+        for weights in _SERVOS if servo.integrators else _REGULATORS:
+            yield Family(self, self._regulator(*weights))
         every, ratios = _PATTERNS if self.reduced.form.rank == 1 else _PATTERNS_IF_SEVERAL
         dampings = sorted({max(damping, min(least_damping, 1.0)) for damping in every})
         zeros = self._slow_zeros()

@@ -14,7 +14,7 @@ from ...numerics.linalg.dense import Array, shifted
 from ...numerics.linalg.spectrum import growth
 from ...parse.plant import Plant, system_of, wiring_of
 from ...pipeline.request import Surroundings
-from ...pipeline.tracking import feed_at, resting_point, tracked_part
+from ...pipeline.tracking import resting_point, tracked_part
 from ..hardware import Rig
 
 # A disturbance counts as gone once its effect stays below this share of its peak.
@@ -28,8 +28,14 @@ class Servo:
     """
 
     def __init__(
-        self, model: Plant, rows: list[int], C: Array | None, timing: Timing | None
+        self,
+        model: Plant,
+        rows: list[int],
+        C: Array | None,
+        timing: Timing | None,
+        feedforward: float,
     ) -> None:
+        self.feedforward = feedforward
         self.model, self.rows, self.n = model, rows, len(model.A)
         self.dt = float(timing.dt if timing else system_of(model).dt)
         self.rest, self.late = float(bool(self.dt)), timing.samples * timing.dt if timing else 0.0
@@ -54,10 +60,22 @@ class Servo:
     def wiring(self, K: Array) -> Wiring:
         return self.rig.wiring(K) if self.rig else wiring_of(self.model, self.law(K))
 
+    def _feed(self, K: Array) -> tuple[Array, Array]:
+        """What `feed_at` gives for the `wiring`, without building a long delay line."""
+        A, (x, u) = self.pair.A, np.split(self.resting, [self.n])
+        own = len(A) - self.n - self.integrators
+        state = np.vstack(
+            [x, np.tile(u, (own // len(u), 1)), np.zeros((self.integrators, len(x.T)))]
+        )
+        # At rest the state to come is the present one, but for the integrators, which see no r.
+        if self.rig and self.Cz is not None:
+            state[-self.integrators :] = self.rig.timing.samples * self.Cz @ x
+        return self.feedforward * (u + K @ state), x[:0] if self.Cz is None else -self.Cz @ x
+
     def system(self, K: Array) -> Matrices:
         """From the references and then disturbances at the input, to the outputs and then u."""
         (A, B), m = self.pair[:2], len(K)
-        to_input, to_integral = feed_at(self.wiring(K), self.resting)
+        to_input, to_integral = self._feed(K)
         direct = np.hstack([to_input, np.eye(m)[:, : m * bool(self.integrators)]])
         inputs = B @ direct
         inputs[len(A) - self.integrators :, : len(self.rows)] += to_integral

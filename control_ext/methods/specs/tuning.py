@@ -38,6 +38,8 @@ from .servo import Servo, Trial
 _AIM, _FRAGILE = 0.5, 0.1
 # A margin on a grid may be this much too high.
 _GRID = 1.005
+# Samples of delay beyond which the grid has to do, as the whole loop is too large.
+_LONG_DELAY = 50
 # Efforts within this ratio are a tie.
 _TIE = 1.02
 # A stable mode is fast from so many times the speed of the second-order rules.
@@ -51,6 +53,9 @@ _WORTH_AGREEING = 1.5
 # Where the limits do not ask for it, a design should still settle, and take up a disturbance, in
 # so many times 1 / speed.
 _BRISK = 12.0
+# A family is left once it settles so many times faster than it has to, and a step leaves more than
+# this share of its overshoot.
+_FAR_FASTER, _STALLED = 12, 0.93
 
 
 class Choice(NamedTuple):
@@ -60,7 +65,13 @@ class Choice(NamedTuple):
 
 
 def place_by_specs(
-    model: Plant, specs: Specs, rows: list[int], C: Array | None, timing: Timing | None, rtol: float
+    model: Plant,
+    specs: Specs,
+    rows: list[int],
+    C: Array | None,
+    timing: Timing | None,
+    rtol: float,
+    feedforward: float,
 ) -> Design:
     """Design, check and warn; `rows` are the outputs to track and `C` what to integrate."""
     request = Request(np.zeros(0, complex), model.discrete, rtol)
@@ -76,7 +87,7 @@ def place_by_specs(
         )
     if C is not None:
         check_integrated(C, model, reduced)
-    servo = Servo(model, rows, C, timing)
+    servo = Servo(model, rows, C, timing, feedforward)
     request = request._replace(discrete=bool(servo.rest), surroundings=servo.around)
     design, disk = Tuner(servo, specs, request).tune()
     give_warnings(Plant(*servo.pair[:2]), design.outcome, request, design.candidate.exact)
@@ -160,22 +171,28 @@ class Tuner:
                 choice = self._at(family, middle := (low + step) / 2)
                 low, step = (low, middle) if choice and test(choice.trial) else (middle, step)
 
-        responded, effort = False, np.inf
+        before = None
         for step in range(STEPS + 1):
             if (choice := self._at(family, step)) is None:
                 continue
             trial = choice.trial
             if self._responds(trial, brisk):
-                if not responded:
+                if not (before and self._responds(before, brisk)):
                     closer(step, lambda trial: self._responds(trial, brisk))
                 elif trial.disk >= disk:
                     closer(step, lambda trial: self._responds(trial, brisk) and trial.disk >= disk)
                 if trial.disk >= disk:
                     return
-            responded = self._responds(trial, brisk)
-            if not trial.K.any() or (most < trial.effort < np.inf and trial.effort > effort):
+            if before and self._is_spent(before, trial, most):
                 return
-            effort = trial.effort
+            before = trial
+
+    def _is_spent(self, before: Trial, trial: Trial, most: float) -> bool:
+        """Whether a family has nothing more to offer after these two designs in a row."""
+        if np.array_equal(before.K, trial.K) or max(most, before.effort) < trial.effort < np.inf:
+            return True
+        far_faster = trial.figures[0] - self.servo.late < self.focus / _FAR_FASTER
+        return bool(far_faster and trial.figures[1] >= _STALLED * before.figures[1])
 
     def _passing(self, brisk: bool, disk: float) -> list[Choice]:
         return [one for one in self.tried.values() if one and self._passes(one.trial, brisk, disk)]
@@ -183,14 +200,20 @@ class Tuner:
     def tune(self) -> tuple[Design, float]:
         """The design, and its disk margin."""
         least = self.specs.disk_margin or 0.0
-        aim, groups = min(max(_AIM, least) * _GRID, 2.0), []
+        aim, groups = min(max(_AIM, least) * _GRID**2, 2.0), []
         for families in self._families():
             groups += families
             for brisk in (True, False):
+                most = _TIE * (self.specs.effort or np.inf)
                 for family in track(groups, "Tuning"):
-                    efforts = [one.trial.effort for one in self._passing(brisk, aim)]
-                    self._follow(family, brisk, aim, _TIE * min(efforts, default=np.inf))
-                if found := self._verified(self._by_effort(self._passing(brisk, aim)), aim / _GRID):
+                    self._follow(family, brisk, aim, most)
+                    own = (one for (its, _), one in self.tried.items() if its is family and one)
+                    for one in own:
+                        if self._passes(one.trial, brisk, aim):
+                            most = min(most, _TIE * one.trial.effort)
+                if found := self._verified(
+                    self._by_effort(self._passing(brisk, aim)), max(_AIM, least)
+                ):
                     return found
         safest = sorted(self._passing(False, least), key=lambda one: -one.trial.disk)
         if found := self._verified(iter(safest), least):
@@ -261,7 +284,9 @@ class Tuner:
         if outcome.miss > self.request.rtol:
             return None
         wiring, p = servo.wiring(design.candidate.K), len(servo.rows)
-        A, B, C, D = closed_loop(wiring, controller(wiring, None, feed_at(wiring, servo.resting)))
+        A, B, C, D = closed_loop(
+            wiring, controller(wiring, None, feed_at(wiring, servo.resting, servo.feedforward))
+        )
         rows = [*servo.rows, *(len(wiring.plant[2]) + place for place in wiring.actuators)]
         system = *without_model(wiring, A, B[:, :p], C[rows]), D[rows, :p]
         times, steps = resolved_steps(system, servo.dt, outcome.achieved, self.focus)
@@ -269,6 +294,8 @@ class Tuner:
         effort = abs(steps[p:]).max()
         if not ((figures <= self.limits).all() and effort <= (self.specs.effort or np.inf)):
             return None
+        if servo.around and servo.around.delay > _LONG_DELAY:
+            return Trial(servo, design.candidate.K, self.focus).disk / _GRID
         return sensitivity_of(wiring, outcome.achieved).disk()
 
     def _as_step_info_sees(self, trial: Trial) -> bool | None:
@@ -302,8 +329,12 @@ class Tuner:
                 "rtol. Relax a limit."
             )
         cause = "zeros in the right half plane, delays and the sampling time bound any feedback"
-        if self.servo.integrators and any("overshoot" in text for text in missed(nearest)):
-            cause = "with an integrator, the response to a step always overshoots"
+        if (
+            self.servo.integrators
+            and self.servo.feedforward
+            and any("overshoot" in text for text in missed(nearest))
+        ):
+            cause = "with an integrator the response to a step overshoots, unless feedforward=0"
         reached = describe(*nearest.figures, nearest.disk, nearest.effort)
         return PlacementError(
             f"{start} The nearest reached {reached}, with the poles {show_poles(nearest.poles)}. "

@@ -1,15 +1,13 @@
 """A stable system along the stability boundary."""
 
 import numpy as np
-from scipy.linalg import lapack, schur, solve_triangular
-from scipy.sparse import csc_array, eye_array
-from scipy.sparse.linalg import splu
+from scipy.linalg import lapack, rsf2csf, schur, solve_triangular
 
 from ..linalg.dense import Array
 from .law import Matrices
 
-# Up to this order a batch of dense solves is fastest. Above it, a delay line is sparse.
-_BATCHED, _SPARSE = 24, 0.1
+# Up to this order a batch of dense solves is fastest.
+_BATCHED = 24
 # A peak is as narrow as its pole is near to the boundary: points at these multiples of that.
 _AROUND = np.array([-4, -2, -1, -0.5, 0, 0.5, 1, 2, 4])
 # How far a grid runs beyond the slowest and the fastest pole.
@@ -39,29 +37,60 @@ def frequency_grid(
     return np.unique(omega.clip(0, top))
 
 
+class _DelayLines:
+    """A discrete system without the states that only repeat another one a sample later.
+
+    `terms[k]` is [A; C] on the other states as they were k samples ago.
+    """
+
+    def __init__(self, terms: Array, B: Array) -> None:
+        self.terms, self.B = terms, B
+
+    @classmethod
+    def within(cls, A: Array, B: Array, C: Array) -> "_DelayLines | None":
+        """None if such states are too few to matter."""
+        n, source = len(A), A.argmax(axis=1)
+        repeats = (np.eye(n)[source] == A).all(axis=1) & ~B.any(axis=1) & (source < np.arange(n))
+        if 2 * repeats.sum() < n:
+            return None
+        root, age = np.cumsum(~repeats) - 1, np.zeros(n, int)
+        for state in np.flatnonzero(repeats):
+            root[state], age[state] = root[source[state]], age[source[state]] + 1
+        rows = np.vstack([A[~repeats], C])
+        terms = np.zeros((age.max() + 1, len(rows), n - repeats.sum()))
+        np.add.at(terms, (age, slice(None), root), rows.T)
+        return cls(terms, B[~repeats])
+
+    def __call__(self, omega: Array) -> Array:
+        n, powers = len(self.B), np.exp(-1j * np.outer(omega, np.arange(len(self.terms))))
+        whole = np.tensordot(powers, self.terms, 1)
+        pencils = np.exp(1j * omega)[:, None, None] * np.eye(n) - whole[:, :n]
+        return whole[:, n:] @ np.linalg.solve(pencils, self.B[None])
+
+
 class Response:
     """The frequency response of a system, whose A has I taken off if it is discrete."""
 
     def __init__(self, system: Matrices, discrete: bool) -> None:
         A, B, C, self.D = system
+        self.discrete, self.line = discrete, None
+        if discrete and len(A) > _BATCHED:
+            self.line = _DelayLines.within(A + np.eye(len(A)), B, C)
         scale = lapack.dgebal(A, scale=1, permute=0)[3]
         self.A, self.B, self.C = A * scale / scale[:, None], B / scale[:, None], C * scale
-        self.discrete, n = discrete, len(A)
-        self.sparse = n > _BATCHED and np.count_nonzero(A) < _SPARSE * n * n
-        if n > _BATCHED and not self.sparse:
-            self.T, Z = schur(self.A, "complex")
+        if len(A) > _BATCHED and not self.line:
+            self.T, Z = rsf2csf(*schur(self.A))
             self.turned = Z.conj().T @ self.B, self.C @ Z
 
     def __call__(self, omega: Array) -> Array:
         """A matrix for each frequency."""
         points, n = boundary_points(omega, self.discrete), len(self.A)
+        if self.line:
+            return self.line(omega) + self.D
         if n <= _BATCHED:
             pencils = points[:, None, None] * np.eye(n) - self.A
             return self.C @ np.linalg.solve(pencils, self.B[None]) + self.D
-        if self.sparse:
-            A, I, B = csc_array(self.A), eye_array(n, format="csc"), self.B.astype(complex)
-            return np.array([self.C @ splu(s * I - A).solve(B) for s in points]) + self.D
-        (B, C), pencil, values = self.turned, -self.T, []
+        (B, C), pencil, values = self.turned, np.asfortranarray(-self.T), []
         for s in points:
             np.fill_diagonal(pencil, s - self.T.diagonal())
             values.append(C @ solve_triangular(pencil, B, check_finite=False))
