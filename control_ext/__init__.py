@@ -10,8 +10,11 @@ from .design.eigstruct import eigstruct_place
 from .design.given import close_loop, with_derivatives
 from .design.lqr import sdf_lqr
 from .design.ltv import ltv_place
+from .design.modes import damp_modes
 from .design.observer import observer_place
+from .design.output import output_place
 from .design.pid import PIDGains, pid_place
+from .design.schedule import schedule_place
 from .design.spec import spec_place
 from .design.state import state_place
 from .design.structure import (
@@ -37,6 +40,9 @@ from .loop.locus import RootLocus
 from .loop.margins import Margins
 from .loop.observer import Observer
 from .loop.report import Report
+from .loop.schedule import Schedule
+from .loop.structure import Modes, Structure
+from .loop.structure_loop import StructureLoop
 from .loop.varying import TimeVaryingLoop
 from .numerics.polynomial import PolynomialMatrix
 from .parse.hardware import Hardware
@@ -53,6 +59,7 @@ __all__ = [
     "FragilityWarning",
     "Hardware",
     "Margins",
+    "Modes",
     "Observer",
     "PIDGains",
     "PlacementError",
@@ -61,8 +68,11 @@ __all__ = [
     "PolynomialMatrix",
     "Report",
     "RootLocus",
+    "Schedule",
     "SingularPlantError",
     "Specs",
+    "Structure",
+    "StructureLoop",
     "TimeVaryingLoop",
     "UncontrollableError",
     "UnstableWarning",
@@ -70,11 +80,14 @@ __all__ = [
     "compare",
     "controllability",
     "coprime_factors",
+    "damp_modes",
     "eigstruct_place",
     "frobenius_form",
     "ltv_place",
     "observer_place",
+    "output_place",
     "pid_place",
+    "schedule_place",
     "sdf_lqr",
     "sdf_place",
     "spec_place",

@@ -8,11 +8,13 @@ import control as ct
 from numpy.typing import ArrayLike
 
 from ..loop.closed_loop import ClosedLoop
+from ..loop.structure import Structure
+from ..loop.structure_loop import StructureLoop
 from ..numerics.linalg.dense import Array
 from ..parse.hardware import Hardware
 from ..pipeline.request import RTOL
-from .options import Inputs, Move, Placing, Poles, as_people_write
-from .static import Call, place_static
+from .options import Call, Inputs, Move, Placing, Poles, Static, as_people_write
+from .static import place_static
 
 
 @overload
@@ -23,10 +25,19 @@ def sdf_place(
     inputs: Inputs = ...,
     hardware: Hardware | None = ...,
     name: str | None = ...,
-    **options: Unpack[Placing],
+    **options: Unpack[Static],
 ) -> ClosedLoop: ...
 @overload
-def sdf_place(A: ArrayLike, B: ArrayLike, poles: Poles, **options: Unpack[Placing]) -> Array: ...
+def sdf_place(
+    A: ArrayLike,
+    B: ArrayLike,
+    poles: Poles,
+    *,
+    E: ArrayLike | None = ...,
+    **options: Unpack[Static],
+) -> Array: ...
+@overload
+def sdf_place(plant: Structure, poles: Poles, **options: Unpack[Placing]) -> StructureLoop: ...
 @as_people_write  # type: ignore[misc]  # the second place is shared by both forms
 def sdf_place(
     plant: Any = None,
@@ -37,12 +48,14 @@ def sdf_place(
     move: Move = None,
     q: ArrayLike | None = None,
     gain_weight: float = 0.0,
+    pattern: ArrayLike | None = None,
+    E: ArrayLike | None = None,
     inputs: Inputs = None,
     hardware: Hardware | None = None,
     rtol: float = RTOL,
     name: str | None = None,
     progress: bool = True,
-) -> ClosedLoop | Array:
+) -> ClosedLoop | StructureLoop | Array:
     """Place the poles by state-derivative feedback, u = -K dx/dt.
 
     ``sdf_place(A, B, poles)`` returns K, and ``sdf_place(plant, poles)`` the closed loop, whose
@@ -50,7 +63,7 @@ def sdf_place(
 
     Parameters
     ----------
-    plant : StateSpace, TransferFunction or array_like
+    plant : StateSpace, TransferFunction, Structure or array_like
         The continuous plant, or its matrix A.
     B : array_like, shape (states, inputs)
         Only with the matrix A.
@@ -60,13 +73,15 @@ def sdf_place(
         As for `state_place`; the gain that counts is this law's. Where the robust design does not
         tolerate lags and delays, "auto" takes the better of it and "margin", tolerance first, for
         up to 60 moved states.
-    move, q, gain_weight, inputs, hardware, rtol, name, progress
-        As for `state_place`. With `hardware`, A must be regular.
+    move, q, gain_weight, pattern, E, inputs, hardware, rtol, name, progress
+        As for `state_place`. With `hardware`, A must be regular. With a singular `E`, all n poles
+        are placed. The law of a `Structure` is on its velocities and accelerations.
 
     Returns
     -------
-    ClosedLoop or ndarray
-        The closed loop for a system; for matrices, K with the shape (inputs, states).
+    ClosedLoop, StructureLoop or ndarray
+        The closed loop for a system; for matrices, K with the shape (inputs, states), which is a
+        SymPy matrix if they or the poles hold symbols.
 
     Raises
     ------
@@ -99,4 +114,4 @@ def sdf_place(
     """
     options = {"method": method, "move": move, "q": q, "weight": gain_weight}
     call = Call("sdf_place", plant, B, poles, True, options, rtol, name, progress)
-    return place_static(call, inputs, hardware)
+    return place_static(call, {"pattern": pattern, "E": E, "inputs": inputs, "hardware": hardware})

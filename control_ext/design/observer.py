@@ -15,7 +15,18 @@ from ..numerics.linalg.dense import Array
 from ..parse.plant import call_form, system_name
 from ..pipeline.request import RTOL
 from ..runtime.scope import working
-from .options import Inputs, Move, Placing, Poles, as_people_write, read_request
+from .descriptor import is_descriptor, place_with_mass
+from .options import (
+    Call,
+    Inputs,
+    Move,
+    Placing,
+    Poles,
+    as_people_write,
+    read_request,
+    refuse_beside,
+)
+from .symbolic import has_symbols, place_symbolic
 
 
 @overload
@@ -30,7 +41,13 @@ def observer_place(
 ) -> Observer: ...
 @overload
 def observer_place(
-    A: ArrayLike, C: ArrayLike, poles: Poles, *, kind: str = ..., **options: Unpack[Placing]
+    A: ArrayLike,
+    C: ArrayLike,
+    poles: Poles,
+    *,
+    kind: str = ...,
+    E: ArrayLike | None = ...,
+    **options: Unpack[Placing],
 ) -> Array: ...
 @as_people_write  # type: ignore[misc]  # the second place is shared by both forms
 def observer_place(
@@ -43,6 +60,7 @@ def observer_place(
     move: Move = None,
     q: ArrayLike | None = None,
     gain_weight: float = 0.0,
+    E: ArrayLike | None = None,
     inputs: Inputs = None,
     rtol: float = RTOL,
     name: str | None = None,
@@ -65,14 +83,15 @@ def observer_place(
         takes n - rank C poles; L then has a row for each of the states that it estimates.
     inputs : int, str or list of them, optional
         The system's inputs that the observer knows; by default all.
-    poles, method, move, q, gain_weight, rtol, name, progress
+    poles, method, move, q, gain_weight, E, rtol, name, progress
         As for `state_place`, with outputs in the place of inputs. Kept modes keep their left
         eigenvectors.
 
     Returns
     -------
     Observer or ndarray
-        The estimator for a system; for matrices, L with the shape (states, outputs).
+        The estimator for a system; for matrices, L with the shape (states, outputs), which is a
+        SymPy matrix if they or the poles hold symbols.
 
     Raises
     ------
@@ -96,11 +115,24 @@ def observer_place(
     array([[3.],
            [2.]])
     """
+    options: dict[str, Any] = {"method": method, "move": move, "q": q, "weight": gain_weight}
+    others: dict[str, Any] = {
+        "inputs": inputs,
+        "name": name,
+        "kind": None if kind == "full" else kind,
+    }
+    if has_symbols(plant, C, poles):
+        others |= {"move": move, "q": q, "gain_weight": gain_weight or None, "E": E}
+        return place_symbolic("observer", plant, C, poles, method, others)[0]
+    if is_descriptor(plant, E, move):
+        refuse_beside("E", others, list(others))
+        call = Call("observer_place", plant, C, poles, False, options, rtol, name, progress)
+        return np.ascontiguousarray(place_with_mass(call, E, dual=True).T)
     dual, (poles,) = call_form(
         "observer_place", (plant, C), {"poles": poles}, second="C", inputs=inputs
     )
     name = system_name(dual, name)
-    request = read_request(dual, poles, rtol, method=method, move=move, q=q, weight=gain_weight)
+    request = read_request(dual, poles, rtol, **options)
     with working(len(dual.A), progress):
         pair, (assignment, candidate, outcome, _) = place_observer(dual, request, kind)
         L = np.ascontiguousarray(candidate.K.T)

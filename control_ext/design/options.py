@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any, ParamSpec, TypedDict, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypedDict, TypeVar
 
 import control as ct
 import numpy as np
@@ -36,6 +36,24 @@ class Placing(Common, total=False):
     method: str
     q: ArrayLike | None
     gain_weight: float
+
+
+class Static(Placing, total=False):
+    pattern: ArrayLike | None
+
+
+class Call(NamedTuple):
+    """The arguments as they came; `options` are the keywords of `read_request`."""
+
+    function: str
+    plant: Any
+    B: Any
+    poles: Any
+    derivative: bool
+    options: dict[str, Any]
+    rtol: Any
+    name: Any
+    progress: Any
 
 
 def as_people_write(function: Callable[P, T]) -> Callable[P, T]:
@@ -111,3 +129,9 @@ def read_integrate(integrate: Any, plant: Plant) -> Array | None:
             "integrate as rows on the states."
         )
     return plant.system.C[rows]
+
+
+def refuse_beside(what: str, options: dict[str, Any], names: Sequence[str]) -> None:
+    """Refuse those of these options that were given."""
+    if given := [name for name in names if options.get(name) is not None]:
+        raise ct.ControlArgument(f"{what} and {given[0]} do not go together: leave one of them out")

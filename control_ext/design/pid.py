@@ -31,6 +31,7 @@ from .options import (
     read_request,
 )
 from .results import designed_loop
+from .symbolic import has_symbols, place_symbolic
 
 
 class PIDGains(NamedTuple):
@@ -118,7 +119,8 @@ def pid_place(
     Returns
     -------
     ClosedLoop or PIDGains
-        The closed loop for a system; for matrices, the named tuple (Kp, Ki, Kd).
+        The closed loop for a system; for matrices, the named tuple (Kp, Ki, Kd). If they or the
+        poles hold SymPy symbols, the gains are the formula's, as SymPy matrices.
 
     Raises
     ------
@@ -148,15 +150,16 @@ def pid_place(
     >>> cx.pid_place([[3, 1], [4, 0]], [[0], [1]], [-3, -4, -20], method="formula")
     PIDGains(Kp=array([[13.,  3.]]), Ki=array([[696., 152.]]), Kd=array([[27.,  0.]]))
     """
+    given = {"weights": weights, "integrate": integrate, "stages": stages, "move": move}
+    terms = choice(terms, "terms", ("PID", "PI", "PD"))
+    if has_symbols(plant, B, poles):
+        given |= {"inputs": inputs, "hardware": hardware, "name": name}
+        return PIDGains(*place_symbolic(terms, plant, B, poles, method, given))
     model, (poles,) = call_form("pid_place", (plant, B), {"poles": poles}, inputs=inputs)
     name, timing = system_name(model, name), read_hardware(hardware, model)
-    terms, method = (
-        choice(terms, "terms", ("PID", "PI", "PD")),
-        choice(method, "method", PID_METHODS),
-    )
+    method = choice(method, "method", PID_METHODS)
     if "D" in terms or method in FORMULAS:
         require_continuous(model, "the derivative term" if "D" in terms else f"method {method!r}")
-    given = {"weights": weights, "integrate": integrate, "stages": stages, "move": move}
     _refuse_clashes(terms, method, {**given, "hardware": timing})
     request = read_request(model, poles, rtol, move=move)._replace(discrete=bool(model.discrete))
     C, pair = read_integrate(integrate, model), None if stages is None else _stages(stages)

@@ -8,11 +8,13 @@ import control as ct
 from numpy.typing import ArrayLike
 
 from ..loop.closed_loop import ClosedLoop
+from ..loop.structure import Structure
+from ..loop.structure_loop import StructureLoop
 from ..numerics.linalg.dense import Array
 from ..parse.hardware import Hardware
 from ..pipeline.request import RTOL
-from .options import Inputs, Move, Placing, Poles, as_people_write
-from .static import Call, place_static
+from .options import Call, Inputs, Move, Placing, Poles, Static, as_people_write
+from .static import place_static
 
 
 @overload
@@ -23,10 +25,19 @@ def state_place(
     inputs: Inputs = ...,
     hardware: Hardware | None = ...,
     name: str | None = ...,
-    **options: Unpack[Placing],
+    **options: Unpack[Static],
 ) -> ClosedLoop: ...
 @overload
-def state_place(A: ArrayLike, B: ArrayLike, poles: Poles, **options: Unpack[Placing]) -> Array: ...
+def state_place(
+    A: ArrayLike,
+    B: ArrayLike,
+    poles: Poles,
+    *,
+    E: ArrayLike | None = ...,
+    **options: Unpack[Static],
+) -> Array: ...
+@overload
+def state_place(plant: Structure, poles: Poles, **options: Unpack[Placing]) -> StructureLoop: ...
 @as_people_write  # type: ignore[misc]  # the second place is shared by both forms
 def state_place(
     plant: Any = None,
@@ -37,19 +48,21 @@ def state_place(
     move: Move = None,
     q: ArrayLike | None = None,
     gain_weight: float = 0.0,
+    pattern: ArrayLike | None = None,
+    E: ArrayLike | None = None,
     inputs: Inputs = None,
     hardware: Hardware | None = None,
     rtol: float = RTOL,
     name: str | None = None,
     progress: bool = True,
-) -> ClosedLoop | Array:
+) -> ClosedLoop | StructureLoop | Array:
     """Place the poles by state feedback, u = -K x, in continuous or discrete time.
 
     ``state_place(A, B, poles)`` returns K, and ``state_place(plant, poles)`` the closed loop.
 
     Parameters
     ----------
-    plant : StateSpace, TransferFunction or array_like
+    plant : StateSpace, TransferFunction, Structure or array_like
         The plant, or its matrix A. Systems of `scipy.signal` serve too.
     B : array_like, shape (states, inputs)
         Only with the matrix A.
@@ -76,11 +89,18 @@ def state_place(
             A closed loop of companion blocks, one for each input or one for all.
     move : array_like or callable, optional
         The open-loop poles to replace (the nearest are taken, with their conjugates), or a
-        predicate on a pole. All other modes keep their pole and their eigenvector.
+        predicate on a pole. All other modes keep their pole and their eigenvector. A large
+        `Structure` needs the list; its law is u = -K (q, dq/dt).
     q : array_like, optional
         The mixture of inputs for "unity_rank"; chosen if not given.
     gain_weight : float, default 0
         For "robust": w from 0 to 1, to minimise (1 - w) log condition + w log norm(K).
+    pattern : array_like of bool, shape (inputs, states), optional
+        The entries of K that are False here are exactly 0. The search, its methods and its refusals
+        are those of `output_place`.
+    E : array_like, optional
+        With matrices: the plant is E dx/dt = A x + B u. A singular E leaves rank E poles to place,
+        in a loop that is regular and free of impulses. With `move`, A and E may be large and sparse.
     inputs : int, str or list of them, optional
         The system's actuators. Its other inputs are disturbances, and stay inputs of the loop.
     hardware : Hardware, optional
@@ -95,8 +115,9 @@ def state_place(
 
     Returns
     -------
-    ClosedLoop or ndarray
-        The closed loop for a system; for matrices, K with the shape (inputs, states).
+    ClosedLoop, StructureLoop or ndarray
+        The closed loop for a system; for matrices, K with the shape (inputs, states), which is a
+        SymPy matrix if they or the poles hold symbols.
 
     Raises
     ------
@@ -132,4 +153,4 @@ def state_place(
     """
     options = {"method": method, "move": move, "q": q, "weight": gain_weight}
     call = Call("state_place", plant, B, poles, False, options, rtol, name, progress)
-    return place_static(call, inputs, hardware)
+    return place_static(call, {"pattern": pattern, "E": E, "inputs": inputs, "hardware": hardware})

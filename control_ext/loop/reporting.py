@@ -6,7 +6,7 @@ import numpy as np
 
 from ..numerics.feedback.derivative import delay_margin, lag_margin
 from ..numerics.linalg.dense import Array, norm, shifted
-from ..numerics.linalg.spectrum import condition, growth, is_stable
+from ..numerics.linalg.spectrum import CLUSTER, condition, growth, is_stable
 from ..parse.plant import Plant
 from ..pipeline.check import Outcome
 from ..pipeline.reduce import NO_POLES
@@ -28,7 +28,7 @@ def make_report(
     through = law.Kd @ plant.B if law.Kd is not None and outcome.static else np.zeros((1, 1))
     stable = is_stable(outcome.requested, outcome.achieved, sampled)
     # Rounding may put a pole that belongs on the boundary to either side of it.
-    unstable = not stable and len(beyond_boundary(outcome.achieved, outcome.matrix, sampled)) > 0
+    unstable = not stable and _is_unstable(outcome)
     step = step or (1.0 if plant.system is None else float(plant.system.dt) or 1.0)
     Ki = None if law.Ki is None else law.Ki / step
     figures: dict[str, Any] = {
@@ -52,4 +52,11 @@ def make_report(
         lag_tolerant=not unstable and lag_margin(through) > 0,
         delay_tolerant=not unstable and delay_margin(through) > 0,
         **{**figures, **more},
+    )
+
+
+def _is_unstable(outcome: Outcome) -> bool:
+    poles = outcome.achieved if outcome.static and outcome.whole else outcome.requested
+    return len(beyond_boundary(poles, outcome.matrix, bool(outcome.rest))) > 0 or (
+        outcome.error > CLUSTER and growth(outcome.achieved, bool(outcome.rest)).max() > 0
     )

@@ -16,14 +16,14 @@ from ..errors import (
     count,
     warn,
 )
-from ..numerics.exact.ball import rounded
+from ..numerics.exact.ball import from_rows, rounded
 from ..numerics.exact.frobenius import closed_form
 from ..numerics.feedback.derivative import lag_margin
 from ..numerics.linalg.dense import Array
 from ..numerics.linalg.spectrum import is_zero, match, pole_errors
+from ..numerics.linalg.stacks import inverse
 from ..numerics.varying.canonical import Frame, Schedule, generic_indices
 from ..numerics.varying.scan import Scan, scan
-from ..numerics.varying.series import inverse
 from ..parse.varying import Span, Varying, probe_times
 from ..pipeline.reduce import reduce
 from ..pipeline.request import Request
@@ -98,7 +98,7 @@ def _schedule(A: Varying, B: Varying, request: Request, span: Span) -> Schedule:
             fixed,
         )
     groups = frobenius_groups(indices, poles, request.groups)
-    target = rounded(lambda: [closed_form(indices, groups)], n)[0]
+    target = rounded(lambda: [from_rows(closed_form(indices, groups))], n)[0]
     return Schedule(A.source, B.source, indices, target, request.derivative)
 
 

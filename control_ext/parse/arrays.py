@@ -18,7 +18,7 @@ def refuse_oversize(shape: Sequence[int], name: str) -> None:
     if max(shape, default=0) > MOST_STATES:
         raise PlacementError(
             f"{name} has the shape {tuple(shape)}, but the methods are dense and the limit is "
-            f"{MOST_STATES} states or inputs. Reduce the model first."
+            f"{MOST_STATES} states or inputs. Reduce the model first, or pass sparse matrices with move=."
         )
 
 
@@ -113,3 +113,15 @@ def choice(value: Any, name: str, options: Sequence[str]) -> str:
             f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}"
         )
     return value
+
+
+def read_pattern(value: Any, rows: int, columns: int) -> Array:
+    """The mask of the entries of a gain that may differ from 0; by default all."""
+    if value is None:
+        return np.ones((rows, columns), bool)
+    pattern = real_matrix(value, "pattern", rows, columns, "as the gain has")
+    if not np.isin(pattern, (0, 1)).all() or not pattern.any():
+        raise ct.ControlArgument(
+            "pattern must hold True or False for each entry, and at least one True"
+        )
+    return pattern.astype(bool)

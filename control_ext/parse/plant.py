@@ -61,6 +61,11 @@ def from_system(system: Any, inputs: Any = None) -> Plant:
     if isinstance(system, signal.lti | signal.dlti):
         system = _from_scipy(system)
     if not isinstance(system, ct.StateSpace | ct.TransferFunction):
+        if hasattr(system, "modal"):
+            raise ct.ControlArgument(
+                "this function takes no Structure: pass structure.modal(count), a system of its "
+                "lowest modes"
+            )
         nonlinear = isinstance(system, ct.NonlinearIOSystem)
         raise ct.ControlArgument(
             f"the plant must be a StateSpace or a TransferFunction, not {type(system).__name__}. "

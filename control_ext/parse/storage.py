@@ -6,8 +6,11 @@ Format 2 has the parts of format 1 and more, so a reader takes a part that is mi
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array, issparse
 
 VERSION = 2
+# A larger array is stored as its little-endian bytes: a list takes four times the memory.
+_MOST_LISTED = 100_000
 
 
 def store(**parts: Any) -> dict[str, Any]:
@@ -29,13 +32,30 @@ def _plain(part: Any) -> Any:
     if isinstance(part, dict):
         return {name: _plain(value) for name, value in part.items()}
     if isinstance(part, np.ndarray):
-        return {"shape": part.shape, "dtype": part.dtype.name, "entries": part.ravel().tolist()}
+        entries = (
+            part.ravel().tolist()
+            if part.size <= _MOST_LISTED
+            else part.astype(part.dtype.newbyteorder("<")).tobytes()
+        )
+        return {"shape": part.shape, "dtype": part.dtype.name, "entries": entries}
+    if issparse(part):
+        arrays = {name: getattr(part, name) for name in ("data", "indices", "indptr")}
+        return {"shape": part.shape, "compressed rows": _plain(arrays)}
     return part.item() if isinstance(part, np.generic) else part
 
 
 def _rich(part: Any) -> Any:
     if not isinstance(part, dict):
         return part
+    if "compressed rows" in part:
+        return csr_array(tuple(_rich(part["compressed rows"]).values()), part["shape"])
+    if isinstance(part.get("entries"), bytes):
+        kind = np.dtype(part["dtype"])
+        return (
+            np.frombuffer(part["entries"], kind.newbyteorder("<"))
+            .astype(kind)
+            .reshape(part["shape"])
+        )
     if "entries" in part:
         return np.array(part["entries"], part["dtype"]).reshape(part["shape"])
     return {name: _rich(value) for name, value in part.items()}

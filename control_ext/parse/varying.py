@@ -1,6 +1,5 @@
 """Time-varying matrices as people have them: functions, constant arrays, or SymPy matrices."""
 
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -15,6 +14,7 @@ from ..numerics.varying.series import Source, constant
 from ..numerics.varying.tape import Tape, traced
 from .arrays import real_array, real_matrix
 from .plant import state_matrix
+from .symbols import symbols_of
 
 Span = tuple[float, float]
 
@@ -45,7 +45,7 @@ def time_span(value: Any) -> Span:
 def varying_pair(A: Any, B: Any, span: Span) -> tuple[Varying, Varying]:
     if isinstance(A, ct.InputOutputSystem):
         raise ct.ControlArgument("ltv_place takes A and B, not a system: pass plant.A, plant.B")
-    symbols = _symbols(A) | _symbols(B)
+    symbols = symbols_of(A) | symbols_of(B)
     if len(symbols) > 1:
         raise ct.ControlArgument(
             f"A and B may hold one symbol, the time, but hold {sorted(map(str, symbols))}. "
@@ -63,19 +63,9 @@ def is_symbolic(value: Any) -> bool:
     return bool(getattr(value, "free_symbols", None))
 
 
-def _symbols(value: Any) -> set[Any]:
-    if "sympy" in sys.modules and not callable(value):
-        with suppress(ValueError, TypeError):
-            entries = np.asarray(value, object).flat
-            return {
-                symbol for entry in entries if is_symbolic(entry) for symbol in entry.free_symbols
-            }
-    return set()
-
-
 def _varying(value: Any, name: str, span: Span, clean: Callable[[Any], Array]) -> Varying:
     function = value
-    if symbols := _symbols(value):
+    if symbols := symbols_of(value):
         import sympy
 
         value = sympy.ImmutableMatrix(value if np.ndim(value) else [value])

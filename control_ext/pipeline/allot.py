@@ -84,7 +84,7 @@ def uncontrollable(reduced: Reduced, request: Request, way_out: str) -> Uncontro
 def _without_fixed(assignment: Assignment, request: Request) -> Assignment:
     fixed = assignment.reduced.fixed
     held = match(fixed, assignment.poles)
-    if not _are_held(assignment.poles, held, assignment.reduced, request):
+    if not are_held(assignment.poles, held, assignment.reduced, request):
         way_out = (
             "Leave such modes out of move"
             if request.move
@@ -95,7 +95,7 @@ def _without_fixed(assignment: Assignment, request: Request) -> Assignment:
     return _without(assignment, held, tolerance=max(request.rtol, CLUSTER))
 
 
-def _are_held(poles: Array, held: Array, reduced: Reduced, request: Request) -> bool:
+def are_held(poles: Array, held: Array, reduced: Reduced, request: Request) -> bool:
     """Whether the fixed modes are the poles at these places."""
     rest, A = request.rest, reduced.source[0]
     poles, fixed = from_rest(poles, rest), reduced.fixed - rest

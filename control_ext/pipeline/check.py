@@ -51,7 +51,8 @@ class Outcome(NamedTuple):
 
     `error` is the worst of the poles, and `boundary` that of their polynomial on the stability
     boundary. `miss` joins the two: it is above rtol if either is too large. A loop with an
-    observer or hardware is not `static`.
+    observer or hardware is not `static`. Unless it is `whole`, the law is that on a model of
+    the plant, and the poles are those of the real one.
     """
 
     law: Law
@@ -65,6 +66,7 @@ class Outcome(NamedTuple):
     miss: float = 0.0
     rest: float = 0.0
     static: bool = True
+    whole: bool = True
 
 
 def assess(plant: Plant, law: Law, spectrum: Spectrum, request: Request) -> Outcome:

@@ -33,6 +33,7 @@ class Recipe(NamedTuple):
     solver: Callable[[Assignment, Request], Candidates]
     pair: tuple[Array, Array] | None = None
     implied: Callable[[Assignment], Array] | None = None
+    allot: Callable[[Reduced, Request], Assignment] = allot
 
 
 class Design(NamedTuple):
@@ -90,7 +91,7 @@ def place_quietly(plant: Plant, request: Request, recipe: Recipe) -> Design:
 
 def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> Design:
     """Go down the candidates until one is good enough."""
-    assignment = allot(reduced, request)
+    assignment = recipe.allot(reduced, request)
     implied = recipe.implied(assignment) if recipe.implied else NO_POLES
     spectrum = Spectrum(request.poles, implied, assignment.unlisted, reduced.kept)
     best, trouble = None, "the eigenvectors are dependent to rounding"
@@ -103,8 +104,13 @@ def _best(plant: Plant, reduced: Reduced, request: Request, recipe: Recipe) -> D
                     break
                 continue
             law = candidate.law or (Law(Kd=candidate.K) if request.derivative else Law(candidate.K))
+            own = (
+                spectrum
+                if candidate.implied is None
+                else spectrum._replace(implied=candidate.implied)
+            )
             try:
-                outcome = assess(plant, law, spectrum, request)
+                outcome = assess(plant, law, own, request)
             except np.linalg.LinAlgError:
                 trouble = "the gain overflows, or leaves I + B Kd singular"
                 continue

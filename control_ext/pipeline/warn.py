@@ -40,7 +40,9 @@ def give_warnings(plant: Plant, outcome: Outcome, request: Request, exact: bool)
         warn_if_fragile(lag_margin(outcome.law.Kd @ plant.B))
 
 
-def warn_if_inaccurate(plant: Plant, outcome: Outcome, request: Request, exact: bool) -> None:
+def warn_if_inaccurate(
+    plant: Plant, outcome: Outcome, request: Request, exact: bool, where: str = ""
+) -> None:
     if outcome.miss <= request.rtol:
         return
     achieved, requested = outcome.achieved, outcome.requested
@@ -57,7 +59,7 @@ def warn_if_inaccurate(plant: Plant, outcome: Outcome, request: Request, exact: 
         + ("The formula was evaluated exactly, but these" if exact else "These")
         + " poles are"
     )
-    if outcome.static and len(achieved) <= MOST_CONFIRMED:
+    if outcome.static and outcome.whole and len(achieved) <= MOST_CONFIRMED:
         with suppress(np.linalg.LinAlgError):
             if (true := without_rounding(plant, outcome, request)).miss <= request.rtol:
                 cause = (
@@ -68,8 +70,8 @@ def warn_if_inaccurate(plant: Plant, outcome: Outcome, request: Request, exact: 
     gain = max(norm(part) for part in outcome.law if part is not None)
     condition = sensitivity(shifted(outcome.matrix, request.rest))
     warn(
-        f"the achieved poles miss the requested ones {miss}: {show_pole(requested[worst])} came "
-        f"out as {show_pole(achieved[worst])}. {cause} too sensitive to rounding: the balanced "
+        f"{where}the achieved poles miss the requested ones {miss}: {show_pole(requested[worst])} "
+        f"came out as {show_pole(achieved[worst])}. {cause} too sensitive to rounding: the balanced "
         f"eigenvectors have a condition number of {condition:.1e}, and the gain a norm of "
         f"{gain:.1e}. {_advice(plant.B, request.words.input)}",
         AccuracyWarning,

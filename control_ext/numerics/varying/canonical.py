@@ -12,7 +12,8 @@ import numpy as np
 
 from ..exact.frobenius import last_states
 from ..linalg.dense import Array
-from .series import Series, Source, gather_columns, inverse
+from ..linalg.stacks import inverse
+from .series import Series, Source, gather_columns
 
 
 class Algebra(NamedTuple):

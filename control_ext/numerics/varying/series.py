@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..linalg.dense import Array
+from ..linalg.stacks import inverse
 
 
 class Series:
@@ -43,17 +44,6 @@ def gather_columns(columns: list[tuple[Series, int]]) -> Series:
     """The matrix made of one column of each series."""
     size = min(len(series.terms) for series, _ in columns)
     return Series(np.stack([series.terms[:size, ..., j] for series, j in columns], axis=-1))
-
-
-def inverse(matrices: Array) -> Array:
-    """The inverse of each matrix of a stack; NaN for a singular one."""
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        regular = np.isfinite(np.linalg.slogdet(matrices)[1])
-        result = np.full_like(matrices, np.nan)
-        result[regular] = np.linalg.inv(matrices[regular])
-        return result
 
 
 # Gives, for some times and a number of terms, the series of a matrix there.

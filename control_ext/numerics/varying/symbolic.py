@@ -1,17 +1,12 @@
-"""The time-varying gain in closed form. Only this module and the parser import SymPy."""
+"""The time-varying gain in closed form. It is imported only once SymPy is in use."""
 
 from typing import Any
 
 import sympy
 
+from ..exact.symbols import exact
 from ..linalg.dense import Array
 from .canonical import Algebra, Schedule, canonical_rows, row_places
-
-
-def exact(M: Any) -> Any:
-    """A matrix with its floats read as the decimals that they print as."""
-    M = sympy.Matrix(M)
-    return M.xreplace({x: sympy.Rational(f"{float(x):.15g}") for x in M.atoms(sympy.Float)})
 
 
 def _inverse(M: Any) -> Any:

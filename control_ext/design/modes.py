@@ -1,0 +1,131 @@
+"""Structures: move or damp a few of their modes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import PlacementError, show_pole
+from ..loop.structure import Structure
+from ..loop.structure_loop import StructureLoop, structure_loop
+from ..methods.modal import chosen_modes, lowest_modes, place_modes
+from ..numerics.linalg.dense import Array
+from ..parse.arrays import real_array
+from ..parse.plant import Plant
+from ..pipeline.request import RTOL, Request
+from ..runtime.scope import working
+from .options import Call, is_derivative, read_request
+
+# Most poles for which "auto" spends the time of a search for the margin.
+_MOST_FOR_MARGIN = 40
+
+
+def damp_modes(
+    structure: Structure,
+    modes: ArrayLike,
+    damping: ArrayLike,
+    feedback: str = "state",
+    *,
+    method: str = "auto",
+    rtol: float = RTOL,
+    progress: bool = True,
+) -> StructureLoop:
+    """Give some modes of a structure a damping ratio, keep their frequencies, and move no other.
+
+    The law is u = -K (q, dq/dt), or u = -K (dq/dt, d2q/dt2).
+
+    Parameters
+    ----------
+    structure : Structure
+        The model.
+    modes : int or list of int
+        Their numbers in ``structure.modes(count)``, from 0.
+    damping : float or array_like
+        The new ratio, for all or for each.
+    feedback : {"state", "derivative"}
+        The law.
+    method : str, default "auto"
+        As for `state_place`; but "auto" is "margin", for up to 20 modes.
+    rtol, progress
+        As for `state_place`.
+
+    Returns
+    -------
+    StructureLoop
+
+    Raises
+    ------
+    UncontrollableError
+        If a mode has a node at every actuator.
+    PlacementError
+        If only some copies of a multiple mode are listed, or a mode does not vibrate.
+
+    Warns
+    -----
+    AccuracyWarning, UnstableWarning, FragilityWarning
+        As for `sdf_place`. The check is on the full model.
+
+    Examples
+    --------
+    >>> K = [[2, -1], [-1, 2]]
+    >>> cl = cx.damp_modes(cx.Structure(np.eye(2), None, K, [1, 0]), 0, 0.6)
+    >>> cl.report.achieved.round(6) + 0
+    array([-0.6+0.8j     , -0.6-0.8j     ,  0. +1.732051j,  0. -1.732051j])
+    """
+    if not isinstance(structure, Structure):
+        raise ct.ControlArgument(
+            f"damp_modes takes a control_ext.Structure, not {type(structure).__name__}. For a "
+            "system, use state_place with move=."
+        )
+    listed, ratios = real_array(modes, "modes").ravel(), real_array(damping, "damping").ravel()
+    if not len(listed) or (listed % 1).any() or listed.min() < 0 or len(set(listed)) < len(listed):
+        raise ct.ControlArgument(f"modes must be different whole numbers from 0 up, not {modes!r}")
+    if len(ratios) not in (1, len(listed)) or ratios.min() < 0:
+        raise ct.ControlArgument("damping must be one ratio, or one for each mode; none below 0")
+    derivative, numbers = is_derivative(feedback), listed.astype(int).tolist()
+    if method == "auto" and 2 * len(numbers) <= _MOST_FOR_MARGIN:
+        method = "margin"
+    request = _request(structure, [], rtol, derivative, {"method": method})
+    with working(progress=progress):
+        known = lowest_modes(structure._pencil, max(numbers) + 1)
+        poles = _damped(np.array([known.form.modes[i].pole for i in numbers]), ratios, numbers)
+        return _loop(structure, known, sorted(numbers), request._replace(poles=poles))
+
+
+def _damped(poles: Array, ratios: Array, numbers: list[int]) -> Array:
+    for number, pole in zip(numbers, poles, strict=True):
+        if not pole.imag:
+            raise PlacementError(
+                f"mode {number} is {'overdamped' if pole else 'rigid'}, with the pole "
+                f"{show_pole(pole)}, so it has no frequency to keep. Leave it out, or give it poles "
+                "with state_place and move=."
+            )
+    spread = np.sqrt(ratios**2 - 1 + 0j)
+    return (abs(poles) * np.array([-ratios + spread, -ratios - spread])).T.ravel()
+
+
+def _request(
+    structure: Structure, poles: Any, rtol: Any, derivative: bool, options: dict[str, Any]
+) -> Request:
+    request = read_request(Plant(structure.B[:0], structure.B), poles, rtol, **options)
+    return request._replace(discrete=False, derivative=derivative)
+
+
+def _loop(structure: Structure, known: Any, numbers: list[int], request: Request) -> StructureLoop:
+    lifted = place_modes(structure._pencil, known, numbers, structure.B, structure.sensors, request)
+    return structure_loop(structure, lifted, request.derivative)
+
+
+def place_structure(call: Call) -> StructureLoop:
+    """`state_place` or `sdf_place` on a structure."""
+    if (call.B is None) == (call.poles is None):
+        raise ct.ControlArgument(f"call {call.function}(structure, poles, move=...)")
+    poles, options = call.poles if call.B is None else call.B, {**call.options, "move": None}
+    request = _request(call.plant, poles, call.rtol, call.derivative, options)
+    with working(progress=call.progress):
+        return _loop(
+            call.plant, *chosen_modes(call.plant._pencil, call.options["move"], request), request
+        )

@@ -1,0 +1,145 @@
+"""The closed loop of a structure."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from ..display.structure import plot_responses
+from ..methods.given import given_loop
+from ..methods.modal import Lifted
+from ..numerics.linalg.dense import Array, norm
+from ..numerics.linalg.spectrum import is_stable
+from ..numerics.sparse.spectrum import Probe
+from ..parse.plant import from_system, system_of
+from ..parse.storage import restore, store
+from ..runtime.scope import working
+from .closed_loop import ClosedLoop
+from .details import Details
+from .margins import NO_MARGINS, Margins
+from .report import Report
+from .reporting import make_report
+from .storage import frozen
+from .structure import Structure
+
+
+class StructureLoop:
+    """A structure under u = -K (q, dq/dt), or u = -K (dq/dt, d2q/dt2).
+
+    Get one from `damp_modes`, or from `state_place` or `sdf_place` on a `Structure`. It pickles.
+
+    Attributes
+    ----------
+    K : ndarray, shape (inputs, 2 * degrees of freedom)
+        The gain; read-only.
+    feedback : str
+        "state" or "derivative".
+    structure : Structure
+        The model.
+    report : Report
+        The new poles and the nearest kept ones, as they are in the full model.
+    """
+
+    def __init__(
+        self,
+        structure: Structure,
+        K: Array,
+        feedback: str,
+        report: Report,
+        moved: Details,
+        probe: Probe,
+    ) -> None:
+        self.structure, self.K, self.feedback, self.report = structure, frozen(K), feedback, report
+        self._moved, self._probe = moved, probe
+
+    def margins(self) -> Margins:
+        """What the loop can bear. The gain sees the moved modes alone, so those are the loop.
+
+        Returns
+        -------
+        Margins
+            Its `plant` is for the entries of their modal model.
+        """
+        placed = self.report.requested[: self._moved.order]
+        return self._moved.margins if is_stable(placed, self._moved.poles, False) else NO_MARGINS
+
+    def modal(self, count: int) -> ClosedLoop:
+        """The law on ``structure.modal(count)``, for simulations, observers and the rest.
+
+        Parameters
+        ----------
+        count : int
+            How many modes. Any that were moved but are not among them are left out of the law.
+
+        Returns
+        -------
+        ClosedLoop
+        """
+        with working():
+            system, shapes = self.structure._modal(count)
+            first, second = np.split(self.K, 2, axis=1)
+            gain, model = first @ shapes + second @ shapes @ system.A, from_system(system)
+            outcome = given_loop(
+                model, [gain, None, None][:: 1 if self.feedback == "state" else -1], None
+            )
+            return ClosedLoop(
+                system, outcome.law, make_report(model, outcome, self.report.method), None
+            )
+
+    def plot(self, *, ax: Any = None) -> ct.ControlPlot:
+        """Draw the frequency response before and after, from the actuators to the sensors.
+
+        It is the largest singular value, over the modes that the check has covered.
+
+        Parameters
+        ----------
+        ax : matplotlib axes, optional
+            By default a new figure.
+
+        Returns
+        -------
+        control.ControlPlot
+        """
+        probe, placed = self._probe, self.report.requested[: self._moved.order]
+        models = probe.small, probe.closed(self.feedback == "derivative")
+        poles = np.r_[self._moved.plant.poles(), self.report.kept]
+        return plot_responses(models, probe.B, probe.sensors, poles, placed, ax)
+
+    def __repr__(self) -> str:
+        return f"{self.structure!r} under {self.feedback} feedback\n{self.report}"
+
+    def _repr_html_(self) -> str:
+        return self.report._repr_html_() + self.margins()._repr_html_()
+
+    def __getstate__(self) -> dict[str, Any]:
+        probe = {**self._probe._asdict(), "small": np.array(self._probe.small)}
+        return store(
+            structure=self.structure._parts(),
+            K=self.K,
+            feedback=self.feedback,
+            report=self.report._parts(),
+            moved=self._moved.parts(),
+            probe=probe,
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        parts = restore(state)
+        parts["structure"], parts["report"] = (
+            Structure(**parts["structure"]),
+            Report(**parts["report"]),
+        )
+        parts["moved"], parts["probe"] = Details.from_parts(parts["moved"]), Probe(**parts["probe"])
+        StructureLoop.__init__(self, **parts)
+
+
+def structure_loop(structure: Structure, lifted: Lifted, derivative: bool) -> StructureLoop:
+    K, outcome, moved, design, probe = lifted
+    report = make_report(
+        moved, outcome, design.candidate.method, gain_norm=norm(K), plant_name="the structure"
+    )
+    details = Details(system_of(moved), outcome.law)
+    return StructureLoop(
+        structure, K, "derivative" if derivative else "state", report, details, probe
+    )

@@ -1,0 +1,147 @@
+"""Descriptor plants, E dx/dt = A x + B u, by way of an ordinary pair. The check is on the pencil.
+
+With a singular E, state feedback first makes the algebraic equations solvable for the states that
+have no derivative, and those are eliminated. Derivative feedback first makes E + B K regular.
+"""
+
+import numpy as np
+from scipy.linalg import block_diag, eigvals
+
+from ..errors import (
+    FragilityWarning,
+    PlacementError,
+    PoleSetError,
+    UncontrollableError,
+    count,
+    warn,
+)
+from ..numerics.linalg.dense import Array, equilibration, norm, rank
+from ..numerics.linalg.spectrum import match
+from ..parse.plant import Plant
+from ..pipeline.check import compared
+from ..pipeline.request import Request
+from ..pipeline.run import place_quietly
+from ..pipeline.warn import give_warnings
+from .choice import PLAIN
+
+# A singular value below this share of the size of its matrix counts as 0; and one below the second
+# is raised by the first gain, if the inputs can.
+_SINGULAR, _WEAK = 1e-13, 1e-6
+# The lag that tests a loop, as a share of the time of its fastest pole.
+_LAG = 1e-5
+
+
+def place_descriptor(model: Plant, E: Array, request: Request) -> Array:
+    """Design, check and warn; return the gain."""
+    n, order = len(E), rank(E)
+    rows, columns = equilibration(
+        np.where(E.any(axis=0) & E.any(axis=1)[:, None], E, E if order == n else model.A)
+    )
+    A, E, B = (
+        rows[:, None] * model.A * columns,
+        rows[:, None] * E * columns,
+        rows[:, None] * model.B,
+    )
+    first, onto = np.zeros(B.shape[::-1]), np.eye(n) / columns
+    if order == n or request.derivative:
+        if order < n:
+            first = _completion(
+                E, B, norm(E) or 1.0, request, "E + B K regular: [E, B] lacks full rank"
+            )
+        # In the caller's states, which are those that the methods measure.
+        both = columns[:, None] * np.linalg.solve(E + B @ first, np.hstack([A / columns, B]))
+        pair, onto = Plant(both[:, :n].copy(), both[:, n:].copy()), np.eye(n)
+    else:
+        pair, first, kept = _eliminated(E, A, B, order, request)
+        onto = kept @ onto
+    if first.any():
+        if request.method in ("min_gain", "margin") or request.gain_weight or request.move:
+            raise PlacementError(
+                "with this singular E, a first gain has to make the loop regular, so move, "
+                "gain_weight and the methods 'min_gain' and 'margin' would not mean what they say. "
+                "Leave them out."
+            )
+        request = request._replace(method="robust" if request.method == "auto" else request.method)
+    design = place_quietly(pair, request, PLAIN)
+    K, outcome = first / columns + design.candidate.K @ onto, design.outcome
+    BK = B @ (K * columns)
+    found = _finite_poles(*((A, E + BK) if request.derivative else (A - BK, E)), len(pair.A))
+    found = found[match(outcome.requested, found)]
+    outcome = compared(pair, outcome.law, outcome.spectrum, outcome.matrix, found, request)
+    give_warnings(pair, outcome._replace(whole=False, static=not first.any()), request, exact=False)
+    if request.derivative and first.any():
+        _warn_if_fragile(A, E, B, K * columns, found)
+    return K
+
+
+def _completion(M: Array, B: Array, size: float, request: Request, goal: str) -> Array:
+    """A gain that makes M + B K regular, of about this size; 0 if M is."""
+    U, sigma, V = np.linalg.svd(M)
+    lengths = np.linalg.norm(B, axis=0)
+    for level in (_WEAK, _SINGULAR):
+        weak = sigma <= level * size
+        pushes = U[:, weak].T @ B / np.where(lengths, lengths, np.inf)
+        if not weak.any():
+            return np.zeros(B.shape[::-1])
+        if (np.linalg.svd(pushes, compute_uv=False) > 1e3 * _SINGULAR).sum() == weak.sum():
+            return (
+                size
+                * np.linalg.pinv(pushes)
+                @ V[weak]
+                / np.where(lengths, lengths, np.inf)[:, None]
+            )
+    raise UncontrollableError(
+        f"no gain makes {goal}, so the loop would have impulses or no unique solution. Change "
+        f"{request.words.matrix}, or remove the equations that repeat others."
+    )
+
+
+def _eliminated(
+    E: Array, A: Array, B: Array, order: int, request: Request
+) -> tuple[Plant, Array, Array]:
+    """The ordinary pair under a first gain, that gain, and the rows that give the pair's states."""
+    if not order or (len(request.poles) > order and not request.move):
+        raise PoleSetError(
+            f"{count(len(request.poles), 'pole')} given, but E has the rank {order}, and state "
+            f"feedback places that many. Derivative feedback can place all {len(E)}."
+        )
+    U, sigma, V = np.linalg.svd(E)
+    A, B, size = U.T @ A @ V.T, U.T @ B, norm(A) or 1.0
+    pushed = B[order:] * (abs(B[order:]) > _SINGULAR * np.linalg.norm(B, axis=0))
+    first = -_completion(
+        A[order:, order:], pushed, size, request, "the algebraic equations solvable"
+    )
+    A[:, order:] -= B @ first
+    both = np.hstack([A[:, :order], B])
+    both = (
+        both[:order] - A[:order, order:] @ np.linalg.solve(A[order:, order:], both[order:])
+    ) / sigma[:order, None]
+    return Plant(both[:, :order].copy(), both[:, order:].copy()), first @ V[order:], V[:order]
+
+
+def _finite_poles(A: Array, E: Array, number: int) -> Array:
+    """The so many least poles of a pencil, in units that balance it."""
+    rows, columns = equilibration(abs(A) / (norm(A) or 1.0) + abs(E) / (norm(E) or 1.0))
+    poles = eigvals(rows[:, None] * A * columns, rows[:, None] * E * columns)
+    poles = poles[np.argsort(np.nan_to_num(abs(poles), nan=np.inf))[:number]]
+    if not np.isfinite(poles).all():
+        raise PlacementError(
+            "in double precision the closed loop is not regular. Ask for slower poles."
+        )
+    return poles
+
+
+def _warn_if_fragile(A: Array, E: Array, B: Array, K: Array, poles: Array) -> None:
+    """With no I + K B to look at, put a fast lag into the loop."""
+    (n, m), speed = B.shape, abs(poles).max() or 1.0
+    mass = np.block([[E, 0 * B], [K, _LAG / speed * np.eye(m)]])
+    state = block_diag(A, -np.eye(m))
+    state[:n, n:] = B
+    lagged = eigvals(state, mass)
+    lagged = lagged[abs(lagged) < speed / _LAG**2]
+    if (lagged.real > 10 * speed).any():
+        warn(
+            "any fast lag in a sensor or an actuator makes this loop unstable. Choose other poles, "
+            "or use state feedback.",
+            FragilityWarning,
+        )

@@ -1,0 +1,249 @@
+"""Static gains on some signals y = C x + D u, with a pattern of entries that may be used.
+
+State feedback with a pattern is the case y = x, and derivative feedback the case y = A x + B u.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import PlacementError, PoleSetError, UncontrollableError, count
+from ..numerics.feedback.derivative import delay_margin, lag_margin
+from ..numerics.feedback.law import Law
+from ..numerics.linalg.dense import Array, equilibration, norm, rank, shifted
+from ..numerics.linalg.spectrum import (
+    from_rest,
+    growth,
+    is_zero,
+    match,
+    pole_errors,
+    scales,
+    zero_floor,
+)
+from ..numerics.output.conditions import Conditions
+from ..numerics.output.freedom import Freedom, closed_matrix
+from ..numerics.output.search import SOLUTION, descend, refined
+from ..parse.plant import Plant
+from ..parse.poles import pair_up
+from ..pipeline.allot import Assignment, are_held, stuck_modes
+from ..pipeline.candidate import Candidate, Candidates, GoodEnough
+from ..pipeline.reduce import Reduced, reduce
+from ..pipeline.request import Request, Words
+from ..pipeline.run import Design, Recipe, place
+from ..runtime.progress import advance
+
+OUTPUT_METHODS = ("auto", "min_gain")
+
+# Most states that the gain moves, and most entries that it has: a step is cubic in both.
+_MOST_STATES, _MOST_GAINS = 100, 1000
+# Starts: the most, and so many over states^2 * inputs, but at least this many.
+_MOST_STARTS, _WORK, _LEAST_STARTS = 200, 5e5, 8
+# Solutions that are compared, and the steps that improve each, and the disk margin below which
+# that counts for more than the gain; by method.
+_EFFORT = {"auto": (4, 40, 0.5), "min_gain": (40, 200, 0.0)}
+# Most entries for which those steps are taken.
+_MOST_IMPROVED = 300
+# The other poles are to decay at this share of the slowest requested rate, or half the plant's own.
+_DECAY = 0.2
+# A mode that no random gain moves by this share of the plant's size is fixed by the pattern.
+_UNMOVED = 1e-10
+_WORDS = Words(
+    "controllable, or not seen by the signals that the gain may use",
+    matrix="B or the sensors",
+    implied="the search found no gain that leaves the other poles stable. Ask for fewer or slower poles, measure more, or use state feedback and with_observer",
+)
+
+
+def place_on_signals(
+    model: Plant, request: Request, pattern: Array, outputs: tuple[Array, Array] | None = None
+) -> Design:
+    """Design, check and warn. The signals are the `outputs` C and D, or else x or dx/dt."""
+    plain = (model.A, model.B) if request.derivative else (np.eye(len(model.A)), 0 * model.B)
+    search = _Search(model, *(outputs or plain), pattern, outputs is not None)
+    recipe = Recipe(search.candidates, (model.A, model.B * pattern.any(axis=1)), allot=search.allot)
+    design = place(model, request._replace(words=_WORDS), recipe)
+    Ky = design.candidate.K if outputs else None
+    return design._replace(wiring={"Ky": Ky, "sensors": pattern.any(axis=0)})
+
+
+class _Search:
+    def __init__(self, model: Plant, C: Array, D: Array, pattern: Array, on_outputs: bool) -> None:
+        self.model, self.C, self.D, self.on_outputs = model, C, D, on_outputs
+        self.used = np.ix_(pattern.any(axis=1), pattern.any(axis=0))
+        self.pattern, self.shape = pattern[self.used], pattern.shape
+
+    def allot(self, reduced: Reduced, request: Request) -> Assignment:
+        """Find the part that the gain can move, and take the other modes out of the request."""
+        poles, n, rest = request.poles, len(self.model.A), request.rest
+        if not 0 < len(poles) <= n:
+            raise PoleSetError(
+                f"{count(len(poles), 'pole')} given for {count(n, 'state')}. Give 1 to {n}."
+            )
+        fixed = self._minimal(reduced, request)
+        held, unlisted = list[int](), []
+        for mode in sorted(fixed, key=lambda mode: abs(poles - mode).min()):
+            gaps = np.where(np.isin(np.arange(len(poles)), held), np.inf, abs(poles - mode))
+            # The modes of a cluster are only right together.
+            mates = fixed[abs(fixed - mode) <= 2 * gaps.min()][: len(poles)]
+            taken = any(
+                are_held(poles, match(some, poles), replace(reduced, fixed=some), request)
+                for some in (np.array([mode]), mates)
+            )
+            if taken and gaps.min() < np.inf:
+                held.append(int(gaps.argmin()))
+            else:
+                unlisted.append(mode)
+        places, modes = np.delete(np.arange(len(poles)), held), np.array(unlisted, complex)
+        if len(places) > n - len(fixed):
+            raise UncontrollableError(
+                f"no such gain moves {stuck_modes(modes, request, norm(self.model.A))}: the inputs "
+                "do not reach it, the signals do not show it, or no entry of the pattern joins the "
+                f"two. Keep such modes among the poles, or list at most {n - len(fixed)}.",
+                modes,
+            )
+        own = pair_up(poles[places], 1e-3) if len(places) else poles[:0]
+        if request.derivative and is_zero(from_rest(poles, rest))[places].any():
+            raise PoleSetError("derivative feedback cannot put a pole at 0. Choose another pole.")
+        return Assignment(replace(reduced, fixed=fixed), own, places, modes)
+
+    def _minimal(self, reduced: Reduced, request: Request) -> Array:
+        """Set the `system` that is controllable and observable, in even units; return fixed modes."""
+        (rows, columns), rest = (places.ravel() for places in self.used), request.rest
+        C, D = self.C[columns] @ reduced.basis(), self.D[columns][:, rows]
+        A, B, fixed = shifted(reduced.A, -reduced.shift), reduced.B[:, rows], reduced.fixed
+        if len(A):
+            dual = reduce(A.T.copy(), C.T.copy(), thorough=True, rest=rest)
+            A, B, C = shifted(dual.A.T, rest - dual.shift), dual.basis().T @ B, dual.B.T
+            fixed = np.r_[fixed, dual.fixed]
+        if len(A) > _MOST_STATES or self.pattern.sum() > _MOST_GAINS:
+            raise PlacementError(
+                f"the search is for up to {_MOST_STATES} states and {_MOST_GAINS} gains, not "
+                f"{len(A)} and {self.pattern.sum()}. Reduce the model first."
+            )
+        self.system, self.unmoved = (A, B, C, D), np.zeros(0, complex)
+        if not len(A):
+            return fixed
+        speeds = scales(from_rest(request.poles, rest), zero_floor(request.poles - rest, A))
+        points = np.quantile(speeds, [0.25, 0.75])[:, None, None] * np.exp(1.3j)
+        gains = abs(C @ np.linalg.solve(points * np.eye(len(A)) - A, B[None]) + D).mean(axis=0)
+        outputs, inputs = equilibration(gains)
+        self.units = np.outer(inputs, outputs)
+        self.system = A, B * inputs, outputs[:, None] * C, outputs[:, None] * D * inputs
+        if not self.pattern.all():
+            modes = np.linalg.eigvals(A).astype(complex)
+            for K in np.random.default_rng(0).standard_normal((2, *self.pattern.shape)):
+                moved = np.linalg.eigvals(closed_matrix(self.system, K * self.pattern))
+                modes = modes[abs(modes - moved[match(modes, moved)]) <= _UNMOVED * norm(A)]
+            self.unmoved = modes
+        return np.r_[fixed, self.unmoved + rest]
+
+    def candidates(self, assignment: Assignment, request: Request) -> Candidates:
+        """Solutions in batches, each with its best first."""
+        rest, A = request.rest, self.system[0]
+        poles = from_rest(assignment.poles, rest)
+        if not len(poles):
+            yield self._candidate(np.zeros(self.pattern.shape), poles, request)
+            return
+        wanted, steps, margin = _EFFORT[request.method]
+        conditions = Conditions(self.system, poles, zero_floor(poles, A))
+        rates = -growth(assignment.poles, bool(rest))
+        decay = _DECAY * (rates[rates > 0].min() if (rates > 0).any() else zero_floor(poles, A))
+        own = -growth(np.linalg.eigvals(A) + rest, bool(rest)).max()
+        decay = min(decay, own / 2) if own > 1e-6 * decay else decay
+        placed = np.r_[poles, self.unmoved]
+        freedom = Freedom(self.system, conditions, self.pattern, self.units, placed, rest, decay)
+        batch, nearest, starts, served = list[Candidate](), np.inf, list(self._starts()), False
+        merits: list[tuple[bool, bool, bool, float]] = []
+        for done, start in enumerate(starts, 1):
+            advance("Searching for a gain", done, len(starts))
+            K = descend(conditions, start, self.pattern)
+            if K is not None and np.isfinite(K).all():
+                K, distance = refined(conditions, K, self.pattern)
+                miss = self._miss(K, poles)
+                nearest = min(nearest, miss)
+                if miss <= request.rtol or (distance < SOLUTION and miss < 1):
+                    better = K
+                    with suppress(np.linalg.LinAlgError):
+                        better = freedom.spend(
+                            K, steps * (self.pattern.sum() <= _MOST_IMPROVED), margin
+                        )
+                    for one in (
+                        [better]
+                        if self._miss(better, poles) <= request.comfortable
+                        else [better, K]
+                    ):
+                        batch.append(self._candidate(one, poles, request))
+                        disk = min(freedom.disk(one), margin) if margin else 0.0
+                        merits.append(self._merit(batch[-1], request, disk))
+            sound = sum(not any(merit[:2]) for merit in merits)
+            unique = bool(batch) and 1 in self.pattern.shape and self.pattern.sum() <= len(poles)
+            if sound >= wanted or unique or len(batch) >= 8 * wanted or done == len(starts):
+                for best in sorted(range(len(batch)), key=merits.__getitem__):
+                    served = True
+                    yield batch[best]
+                    yield GoodEnough(
+                        request.comfortable / 10 if request.method == "auto" else request.rtol
+                    )
+                if unique:
+                    return
+                yield GoodEnough(request.rtol)
+                batch, merits = [], []
+        if not served:
+            raise self._refusal(len(poles), len(starts), nearest)
+
+    def _starts(self) -> Iterator[Array]:
+        """No gain first, which tends to end at a small one; then gains of many sizes."""
+        work = len(self.system[0]) ** 2 * len(self.pattern)
+        number = int(np.clip(_WORK / work, _LEAST_STARTS, _MOST_STARTS))
+        random = np.random.default_rng(0)
+        for start in range(number if 1 not in self.pattern.shape else _LEAST_STARTS):
+            size = (0.3, 1.0, 3.0)[start % 3] if start else 1e-3
+            yield size * random.standard_normal(self.pattern.shape) * self.pattern
+
+    def _miss(self, K: Array, poles: Array) -> float:
+        try:
+            found = np.linalg.eigvals(closed_matrix(self.system, K))
+        except np.linalg.LinAlgError:
+            return np.inf
+        scale = scales(poles, zero_floor(poles, self.system[0]))
+        return float(pole_errors(poles, found[match(poles, found)], scale).max())
+
+    def _candidate(self, K: Array, poles: Array, request: Request) -> Candidate:
+        gain, implied = np.zeros(self.shape), np.zeros(0, complex)
+        if len(self.system[0]):
+            gain[self.used] = K * self.units + 0.0
+            found = np.linalg.eigvals(closed_matrix(self.system, K)).astype(complex)
+            implied = np.delete(found, match(np.r_[poles, self.unmoved], found)) + request.rest
+        law = None
+        if self.on_outputs:
+            law = Law(np.linalg.solve(np.eye(len(gain)) + gain @ self.D, gain @ self.C))
+        return Candidate(
+            "min_gain" if request.method == "min_gain" else "search", gain, law=law, implied=implied
+        )
+
+    def _merit(
+        self, candidate: Candidate, request: Request, disk: float
+    ) -> tuple[bool, bool, bool, float]:
+        """The less, the better: unstable, not tolerant of lags, nor of delays, and the gain.
+
+        A poor margin counts as its square in gain.
+        """
+        assert candidate.implied is not None
+        unstable = bool((growth(candidate.implied, request.sampled) >= 0).any())
+        through, cares = candidate.K @ self.D, request.method == "auto" and not request.rest
+        fragile = cares and lag_margin(through) <= 0, cares and delay_margin(through) <= 0
+        return unstable, *fragile, norm(candidate.K) / max(disk, 1e-6) ** 2
+
+    def _refusal(self, poles: int, starts: int, nearest: float) -> PlacementError:
+        _, B, C, _ = self.system
+        gains = min(int(self.pattern.sum()), rank(B) * rank(C))
+        cause = f"the search found no gain from {count(starts, 'start')}, which does not prove that there is none"
+        if gains < poles:
+            cause = f"too few gains: {gains} cannot place {poles} poles, unless those happen to fit them"
+        near = f"The nearest missed by {nearest:.2g}. " if nearest < np.inf else ""
+        return PlacementError(
+            f"{cause}. {near}Give fewer poles, so that the others go where they will; or place them "
+            "all by state feedback, and estimate the state with with_observer."
+        )

@@ -1,0 +1,132 @@
+"""Eigenvectors that vary smoothly over a grid of plants.
+
+The design at one point is carried along the first axis, the whole line along the second, and so on.
+A step projects each chain, with its inputs w = K v, onto what the next plant admits, which turns it
+as little as can be. It may also turn each a little towards the normal of the others. All points of
+a step are done at once, and most are skipped: their vectors are interpolated, and projected.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..linalg.dense import Array
+
+# Most points of an axis that are stepped through, unless a chain then turns too far in a step.
+_ANCHORS, _MOST_TURN = 32, 0.3
+# Most that one step turns a chain towards the normal.
+_MOST_PULL = 0.3
+
+
+class Block(NamedTuple):
+    """J of a chain at each point of the grid. A `paired` one stands for its conjugate too."""
+
+    J: Array
+    paired: bool
+
+
+class Transport:
+    """The arrays have the grid's axes first. A chain is a vector of its k states, then k inputs."""
+
+    def __init__(self, A: Array, B: Array, blocks: list[Block]) -> None:
+        self.A, self.B, self.blocks, self.grid = A, B, blocks, A.shape[:-2]
+        self.n, self.m = B.shape[-2:]
+        self.barred = [
+            np.linalg.qr(self._equations(A, B, block.J).conj().swapaxes(-1, -2))[0]
+            for block in blocks
+        ]
+
+    def _equations(self, A: Array, B: Array, J: Array) -> Array:
+        """The matrix of A V - V J - B W = 0."""
+        k = J.shape[-1]
+
+        def kron(a: Array, b: Array) -> Array:
+            product = a[..., :, None, :, None] * b[..., None, :, None, :]
+            return product.reshape(*product.shape[:-4], k * self.n, -1)
+
+        state = kron(np.eye(k), A) - kron(J.swapaxes(-1, -2), np.eye(self.n))
+        return np.concatenate([state, -kron(np.eye(k), B)], axis=-1)
+
+    def start(self, place: tuple[int, ...], K: Array) -> list[Array]:
+        """The chains of the state-feedback gain K at this point."""
+        closed, random, chains = self.A[place] - self.B[place] @ K, np.random.default_rng(0), []
+        for block in self.blocks:
+            k = block.J.shape[-1]
+            _, sigma, right = np.linalg.svd(
+                self._equations(closed, self.B[place], block.J[place])[:, : k * self.n]
+            )
+            null = right[-max(k, int((sigma < 1e-9 * sigma[0]).sum())) :].conj()
+            V = (random.standard_normal(len(null)) @ null).reshape(k, self.n)
+            chain = np.r_[V.ravel(), (V @ K.T).ravel()]
+            chains.append(chain / np.linalg.norm(chain))
+        return chains
+
+    def _projected(self, chains: list[Array], where: tuple[int | slice, ...]) -> list[Array]:
+        found = []
+        for chain, Q in zip(chains, self.barred, strict=True):
+            for _ in range(2):
+                chain = chain - np.vecdot(
+                    Q[where].conj(), np.vecdot(Q[where], chain[..., None], axis=-2)[..., None, :]
+                )
+            found.append(chain / np.linalg.norm(chain, axis=-1, keepdims=True))
+        return found
+
+    def matrices(self, chains: list[Array]) -> tuple[Array, Array]:
+        """V and W, complex, with the conjugates of each paired chain behind it."""
+        states, inputs = [], []
+        for chain, block in zip(chains, self.blocks, strict=True):
+            k = block.J.shape[-1]
+            for own in (chain, chain.conj())[: 1 + block.paired]:
+                states.append(own[..., : k * self.n].reshape(*own.shape[:-1], k, self.n))
+                inputs.append(own[..., k * self.n :].reshape(*own.shape[:-1], k, self.m))
+        return np.concatenate(states, -2).swapaxes(-1, -2), np.concatenate(inputs, -2).swapaxes(
+            -1, -2
+        )
+
+    def _pulled(
+        self, chains: list[Array], where: tuple[int | slice, ...], pull: float
+    ) -> list[Array]:
+        duals, row, normals = np.linalg.pinv(self.matrices(chains)[0]).conj(), 0, []
+        for chain, block in zip(chains, self.blocks, strict=True):
+            k, normal = block.J.shape[-1], np.zeros_like(chain)
+            own = duals[..., row : row + k, :].reshape(*chain.shape[:-1], -1)
+            normal[..., : k * self.n] = own if chain.dtype == complex else own.real
+            normals.append(normal)
+            row += k * (1 + block.paired)
+        turns = zip(chains, self._projected(normals, where), strict=True)
+        return self._projected([chain + pull * normal for chain, normal in turns], where)
+
+    def carried(self, chains: list[Array], centre: tuple[int, ...], pull: float) -> list[Array]:
+        """The chains at every point. `pull` is the turn towards the normals over a whole axis."""
+        for axis, size in enumerate(self.grid):
+            stride = -(-size // _ANCHORS)
+            while not (found := self._along(chains, centre, axis, stride, pull)):
+                stride = -(-stride // 4)
+            chains = found
+        return chains
+
+    def _along(
+        self, line: list[Array], centre: tuple[int, ...], axis: int, stride: int, pull: float
+    ) -> list[Array]:
+        """The chains with one more axis; none if the stride is too long."""
+        size, middle, before = self.grid[axis], centre[axis], (slice(None),) * axis
+        known = {middle: line}
+        for end, step in ((0, -stride), (size - 1, stride)):
+            chains = line
+            for place in [*range(middle + step, end, step), end] * (end != middle):
+                where = (*before, place, *centre[axis + 1 :])
+                moved = self._projected(chains, where)
+                if stride > 1 and any(
+                    abs(a - b).max() > _MOST_TURN for a, b in zip(moved, chains, strict=True)
+                ):
+                    return []
+                share = min(pull * stride / size, _MOST_PULL)
+                chains = known[place] = self._pulled(moved, where, share) if pull else moved
+        places = sorted(known)
+        position = np.interp(np.arange(size), places, np.arange(len(places)))
+        weights = (1 - abs(position[:, None] - np.arange(len(places)))).clip(0)
+        whole = [
+            weights @ np.stack([known[place][i] for place in places], axis=-2)
+            for i in range(len(line))
+        ]
+        return self._projected(whole, (*before, slice(None), *centre[axis + 1 :]))

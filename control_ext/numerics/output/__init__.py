@@ -1,0 +1,1 @@
+"""Static gains on fewer signals than states."""

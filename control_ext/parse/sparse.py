@@ -1,0 +1,85 @@
+"""Large matrices as `scipy.io.mmread` and `loadmat` give them."""
+
+from typing import Any
+
+import control as ct
+import numpy as np
+from scipy.sparse import csr_array, issparse, tril, triu
+
+from ..errors import PlacementError
+from ..numerics.linalg.dense import Array
+from .arrays import shaped
+
+MOST_FREEDOM = 2_000_000
+# Most numbers in the dense columns of B.
+_MOST_NUMBERS = 1e8
+
+
+def _numbers(value: Any, name: str) -> Any:
+    """A sparse or dense array of real, finite doubles, which is ours."""
+    try:
+        array = value if issparse(value) else np.asarray(value)
+        array = array.astype(complex) if array.dtype.kind == "O" else array
+    except (TypeError, ValueError) as error:
+        raise ct.ControlArgument(f"{name} must be a matrix of numbers, with even rows") from error
+    if array.dtype.kind not in "biufc" or array.ndim > 2:
+        raise ct.ControlArgument(f"{name} must be a matrix of numbers, not {type(value).__name__}")
+    if max(array.shape, default=0) > MOST_FREEDOM:
+        raise PlacementError(
+            f"{name} has the shape {array.shape}, but the limit is {MOST_FREEDOM} degrees of freedom"
+        )
+    if issparse(array):
+        array = csr_array(array if array.ndim == 2 else array.reshape(-1, 1), copy=True)
+        array.sum_duplicates()
+    entries = array.data if issparse(array) else array
+    if not np.isfinite(entries).all():
+        raise ct.ControlArgument(f"{name} must be finite, but holds NaN or infinite entries")
+    if entries.dtype.kind == "c" and entries.imag.any():
+        raise ct.ControlArgument(
+            f"{name} is complex, as a stiffness with a loss factor is, but a law in time needs real "
+            "matrices. Pass its real part, and model the loss as a viscous C."
+        )
+    return array.real.astype(float)
+
+
+def square_matrix(value: Any, name: str, size: int | None = None) -> Any:
+    """A square CSR matrix."""
+    array = _numbers(value, name)
+    array = array.reshape(1, 1) if array.shape in ((), (1,)) else array
+    if array.ndim != 2 or array.shape != (size or array.shape[0],) * 2 or not array.shape[0]:
+        wanted = f"have the shape {(size, size)}" if size else "be square"
+        raise ct.ControlDimension(f"{name} must {wanted}, but has the shape {array.shape}")
+    return csr_array(array)
+
+
+def whole_matrix(value: Any, name: str, size: int | None = None) -> Any:
+    """A `square_matrix` that is not just one triangle, as files store a symmetric one."""
+    matrix = square_matrix(value, name, size)
+    below, above = tril(matrix, -1).count_nonzero(), triu(matrix, 1).count_nonzero()
+    if bool(below) != bool(above):
+        raise ct.ControlArgument(
+            f"{name} holds only its {'lower' if below else 'upper'} triangle, as files store a "
+            f"symmetric matrix. Pass {name} + {name}.T - scipy.sparse.diags_array({name}.diagonal())."
+        )
+    return matrix
+
+
+def input_columns(value: Any, name: str, size: int, transposed: bool = False) -> Array:
+    """Dense columns, one for each input; or from rows, one for each output."""
+    array = _numbers(value, name)
+    if np.prod(array.shape, dtype=float) > _MOST_NUMBERS:
+        raise PlacementError(
+            f"{name} has the shape {array.shape}, but the gain is dense: use fewer of them"
+        )
+    array = array.toarray() if issparse(array) else array
+    if transposed:
+        return np.ascontiguousarray(shaped(array, name, None, size, "a column for each state").T)
+    return np.ascontiguousarray(shaped(array, name, size, None, "a row for each equation"))
+
+
+def sensor_rows(value: Any, size: int) -> Any:
+    """CSR rows on the degrees of freedom."""
+    array = _numbers(value, "sensors")
+    if issparse(array) and array.shape[1] == size and array.shape[0]:
+        return array
+    return csr_array(input_columns(array, "sensors", size, transposed=True).T)
