@@ -18,6 +18,8 @@ from .static import place_static
 
 
 @overload
+def sdf_place(plant: Structure, poles: Poles, **options: Unpack[Placing]) -> StructureLoop: ...
+@overload
 def sdf_place(
     plant: ct.LTI,
     poles: Poles,
@@ -36,8 +38,6 @@ def sdf_place(
     E: ArrayLike | None = ...,
     **options: Unpack[Static],
 ) -> Array: ...
-@overload
-def sdf_place(plant: Structure, poles: Poles, **options: Unpack[Placing]) -> StructureLoop: ...
 @as_people_write  # type: ignore[misc]  # the second place is shared by both forms
 def sdf_place(
     plant: Any = None,

@@ -70,7 +70,8 @@ def ltv_place(
     FragilityWarning, AccuracyWarning
         As for `sdf_place`, at the worst time.
     UnstableWarning
-        If a pole is unstable, or x grows over the span because the transformation shrinks faster than the poles decay.
+        If a pole is unstable, or x grows over the span because the transformation shrinks faster
+        than the poles decay.
 
     Notes
     -----

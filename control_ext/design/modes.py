@@ -100,8 +100,8 @@ def _damped(poles: Array, ratios: Array, numbers: list[int]) -> Array:
         if not pole.imag:
             raise PlacementError(
                 f"mode {number} is {'overdamped' if pole else 'rigid'}, with the pole "
-                f"{show_pole(pole)}, so it has no frequency to keep. Leave it out, or give it poles "
-                "with state_place and move=."
+                f"{show_pole(pole)}, so it has no frequency to keep. Leave it out, or give it "
+                "poles with state_place and move=."
             )
     spread = np.sqrt(ratios**2 - 1 + 0j)
     return (abs(poles) * np.array([-ratios + spread, -ratios - spread])).T.ravel()

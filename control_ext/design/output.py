@@ -46,7 +46,8 @@ def output_place(
         As for `state_place`, but there may be fewer. The others are then in ``report.implied``,
         and are made stable if the search can.
     method : {"auto", "min_gain"}
-        A small gain, unless a larger one mends a poor disk margin; or the least Frobenius norm that a longer search finds.
+        A small gain, unless a larger one mends a poor disk margin; or the least Frobenius norm that
+        a longer search finds.
     pattern : array_like of bool, shape (inputs, outputs), optional
         The entries of K that are False here are exactly 0.
     inputs, rtol, name, progress

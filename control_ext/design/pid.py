@@ -103,8 +103,8 @@ def pid_place(
         "min_gain" takes, of all gains with Kd B = 0 that give the closed loop of `state_place`,
         the least. "auto" takes the least whose derivative term does not rest on a cancellation,
         and is no more exposed to errors in the plant than PI; that may be Kd = 0. "margin" does
-        so for the closed loop of that method. "formula" and "staged" are the single-input schemes of
-        Sujitjorn and Wiboonjaroen (2011), evaluated exactly. "staged" takes poles for the states
+        so for the closed loop of that method. "formula" and "staged" are the single-input schemes
+        of Sujitjorn and Wiboonjaroen (2011), evaluated exactly. "staged" takes poles for the states
         only, and implies the last one.
     weights : (p, i, d), optional
         Positive factors, to minimise the norm of [p Kp, i Ki, d Kd].
@@ -150,7 +150,12 @@ def pid_place(
     >>> cx.pid_place([[3, 1], [4, 0]], [[0], [1]], [-3, -4, -20], method="formula")
     PIDGains(Kp=array([[13.,  3.]]), Ki=array([[696., 152.]]), Kd=array([[27.,  0.]]))
     """
-    given = {"weights": weights, "integrate": integrate, "stages": stages, "move": move}
+    given: dict[str, Any] = {
+        "weights": weights,
+        "integrate": integrate,
+        "stages": stages,
+        "move": move,
+    }
     terms = choice(terms, "terms", ("PID", "PI", "PD"))
     if has_symbols(plant, B, poles):
         given |= {"inputs": inputs, "hardware": hardware, "name": name}

@@ -60,8 +60,8 @@ def spec_place(
     -------
     ClosedLoop
         `control.step_info` of its ``tracking(outputs)`` meets the limits. Give it times for a
-        discrete or stiff loop: its default ones can be far too short. With several outputs, give it one channel
-        ``[i, i]`` at a time: it fails on the others, whose final value is 0.
+        discrete or stiff loop: its default ones can be far too short. With several outputs, give it
+        one channel ``[i, i]`` at a time: it fails on the others, whose final value is 0.
 
     Raises
     ------

@@ -18,6 +18,8 @@ from .static import place_static
 
 
 @overload
+def state_place(plant: Structure, poles: Poles, **options: Unpack[Placing]) -> StructureLoop: ...
+@overload
 def state_place(
     plant: ct.LTI,
     poles: Poles,
@@ -36,8 +38,6 @@ def state_place(
     E: ArrayLike | None = ...,
     **options: Unpack[Static],
 ) -> Array: ...
-@overload
-def state_place(plant: Structure, poles: Poles, **options: Unpack[Placing]) -> StructureLoop: ...
 @as_people_write  # type: ignore[misc]  # the second place is shared by both forms
 def state_place(
     plant: Any = None,
@@ -100,7 +100,8 @@ def state_place(
         are those of `output_place`.
     E : array_like, optional
         With matrices: the plant is E dx/dt = A x + B u. A singular E leaves rank E poles to place,
-        in a loop that is regular and free of impulses. With `move`, A and E may be large and sparse.
+        in a loop that is regular and free of impulses. With `move`, A and E may be large and
+        sparse.
     inputs : int, str or list of them, optional
         The system's actuators. Its other inputs are disturbances, and stay inputs of the loop.
     hardware : Hardware, optional

@@ -83,7 +83,8 @@ def _finite(work: Callable[[], Sequence[Array]], what: str) -> Sequence[Array]:
             return found
     raise PlacementError(
         f"{what} of this plant has entries beyond the range of doubles, since it holds powers of A "
-        "and the inverse of [B, A B, ...]. Choose units of time and input that bring A and B near 1."
+        "and the inverse of [B, A B, ...]. Choose units of time and input that bring A and B near "
+        "1."
     )
 
 

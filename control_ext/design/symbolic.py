@@ -1,5 +1,6 @@
 """The matrix forms of the design functions, when they are given SymPy symbols."""
 
+import sys
 from typing import Any
 
 import control as ct
@@ -15,13 +16,13 @@ _METHODS = ("auto", *(method for method in FORMULA_METHODS if method != "unity_r
 
 
 def has_symbols(*values: Any) -> bool:
-    return any(symbols_of(value) for value in values)
+    return "sympy" in sys.modules and any(symbols_of(value) for value in values)
 
 
 def place_symbolic(
     law: str, A: Any, B: Any, poles: Any, method: str, others: dict[str, Any]
 ) -> list[Any]:
-    """`law` is "state", "derivative", "observer" or PID terms. None of the `others` may be given."""
+    """`law` is "state", "derivative", "observer" or PID terms. The `others` must be None."""
     from ..methods.symbolic import symbolic_gains
 
     if poles is None or B is None or isinstance(A, ct.InputOutputSystem):

@@ -17,7 +17,7 @@ _LEAST_DAMPING = 1e-4
 def plot_responses(
     models: tuple[Small, Small], B: Array, sensors: Array, poles: Array, placed: Array, ax: Any
 ) -> ct.ControlPlot:
-    """The models are before and after; the range is that of the `poles` before, and those placed."""
+    """The models are before and after; the range covers the old `poles` and the placed."""
     (panel,), every, lines = panels(ax, 1), np.r_[poles, placed], []
     sizes = abs(every[every != 0]) if every.any() else np.ones(1)
     low, high = sizes.min() / 2, 1.05 * sizes.max()

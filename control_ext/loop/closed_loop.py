@@ -70,7 +70,7 @@ class ClosedLoop(Result, ct.StateSpace):
 
     @property
     def plant(self) -> ct.StateSpace:
-        """A copy of the plant, whose signals follow the loop's names. The gains are on its states."""
+        """A copy of the plant, with the loop's names for its signals. Gains are on its states."""
         plant = self._details.plant
         plant.set_inputs(self.input_labels)
         plant.set_outputs(self.output_labels)

@@ -15,7 +15,7 @@ from .storage import init_system, make_wiring, system_parts, wiring_options
 
 
 class Details:
-    """A plant with its labels, and how it is controlled. The results are computed when asked for."""
+    """A plant with its labels, and how it is controlled. Results are computed on demand."""
 
     def __init__(self, plant: ct.StateSpace, law: Law, **options: Any) -> None:
         self.plant = init_system(ct.StateSpace.__new__(ct.StateSpace), system_parts(plant))

@@ -191,7 +191,8 @@ class Structure:
 
     def __repr__(self) -> str:
         (n, m), p = self.B.shape, self.sensors.shape[0]
-        return f"<Structure of {n} degrees of freedom, {counted(m, 'actuator')} and {counted(p, 'sensor')}>"
+        devices = f"{counted(m, 'actuator')} and {counted(p, 'sensor')}"
+        return f"<Structure of {n} degrees of freedom, {devices}>"
 
     def _parts(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in ("M", "C", "K", "B", "sensors")}

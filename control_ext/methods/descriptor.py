@@ -34,9 +34,9 @@ _LAG = 1e-5
 def place_descriptor(model: Plant, E: Array, request: Request) -> Array:
     """Design, check and warn; return the gain."""
     n, order = len(E), rank(E)
-    rows, columns = equilibration(
-        np.where(E.any(axis=0) & E.any(axis=1)[:, None], E, E if order == n else model.A)
-    )
+    # E sets the units where it has entries, and A those of the algebraic rows and columns.
+    differential = np.outer(E.any(axis=1), E.any(axis=0))
+    rows, columns = equilibration(np.where(differential, E, model.A))
     A, E, B = (
         rows[:, None] * model.A * columns,
         rows[:, None] * E * columns,

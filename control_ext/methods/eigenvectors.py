@@ -23,8 +23,8 @@ from .weak_inputs import without_weak_inputs
 
 # Most numbers that the admissible subspaces may hold: 2 GB.
 _MOST_NUMBERS = 2.5e8
-# Longer chains than the plant allows are taken if they divide the gain by this much: in general, and
-# for poles this near to z = 1, where a weak step is an artefact of the sampling.
+# Longer chains than the plant allows are taken if they divide the gain by this much: in general,
+# and for poles this near to z = 1, where a weak step is an artefact of the sampling.
 _WORTH_LONGER_CHAINS, _WORTH_IF_SAMPLED, _NEAR_REST = 1000, 30, 0.5
 
 

@@ -36,7 +36,8 @@ def sampled_poles(poles: Array, timing: Timing | None, name: str = "poles") -> A
     if (aliased := abs(poles.imag) * timing.dt >= np.pi).any():
         raise PoleSetError(
             f"the {name} {show_poles(poles[aliased])} lie beyond the Nyquist frequency, "
-            f"{np.pi / timing.dt:.4g}. Sample faster than every {np.pi / abs(poles.imag).max():.3g}."
+            f"{np.pi / timing.dt:.4g}. Sample faster than every "
+            f"{np.pi / abs(poles.imag).max():.3g}."
         )
     return np.exp(poles * timing.dt)
 

@@ -57,7 +57,7 @@ def margin_candidates(assignment: Assignment, request: Request) -> Candidates:
 
 
 def tolerant_candidates(assignment: Assignment, request: Request) -> Candidates:
-    """Those of "auto" if the first tolerates lags and delays; else the better of it and "margin"."""
+    """Those of "auto" after any of "margin" that beat a first one that is not tolerant."""
     form = assignment.reduced.form
     if form.rank > 1 and form.size <= _MOST_BY_DEFAULT and not request.gain_weight:
         yield from _by_margin(assignment, request, by_default=True)

@@ -128,7 +128,8 @@ def _name(pencil: Pencil, known: Known, numbers: list[int]) -> str:
             found = np.flatnonzero(abs(poles - pole) <= 1e-6 * abs(pole)).tolist() or None
     which = "" if found is None else " " + ", ".join(map(str, found))
     rate = abs(pole)
-    return f"mode{'s' * (len(numbers) > 1)}{which} at {rate:.6g} rad/s ({rate / 2 / np.pi:.6g} Hz, the pole {show_pole(pole)})"
+    where = f"{rate:.6g} rad/s ({rate / 2 / np.pi:.6g} Hz, the pole {show_pole(pole)})"
+    return f"mode{'s' * (len(numbers) > 1)}{which} at {where}"
 
 
 def _check_choice(
@@ -142,7 +143,8 @@ def _check_choice(
         if not set(copies) <= set(numbers):
             raise PlacementError(
                 f"{_name(pencil, known, copies)} are copies of one multiple mode, and moving some "
-                "would disturb the others. Move them all: list the pole once for each, or each number."
+                "would disturb the others. Move them all: list the pole once for each, or each "
+                "number."
             )
     if stuck := unreached(form, B, numbers):
         own, entirely = stuck
@@ -164,9 +166,9 @@ def place_modes(
     states = form.states(numbers)
     if len(request.poles) != len(states):
         raise PoleSetError(
-            f"{count(len(request.poles), 'pole')} given, but the modes to move have {len(states)}: a "
-            "vibration has two, and so has an undamped rigid motion. Give one new pole for each, and "
-            "name the modes with move=."
+            f"{count(len(request.poles), 'pole')} given, but the modes to move have {len(states)}: "
+            "a vibration has two, and so has an undamped rigid motion. Give one new pole for each, "
+            "and name the modes with move=."
         )
     moved = Plant(form.A[np.ix_(states, states)], form.left[:, states].T @ (form.Q.T @ B))
     request = request._replace(move=None)
@@ -194,7 +196,8 @@ def _checked(
     found = small_poles(closed, float(np.sqrt(sizes.min() * sizes.max())) if len(sizes) else speed)
     if len(found) < len(wanted):
         raise PlacementError(
-            "on the full model the gain sends a pole to infinity. Ask for poles nearer to the model's own."
+            "on the full model the gain sends a pole to infinity. Ask for poles nearer to the "
+            "model's own."
         )
     found, law, matrix = found[match(wanted, found)], design.outcome.law, design.outcome.matrix
     # An undamped kept mode has no damping to lose, whatever rounding gives it.

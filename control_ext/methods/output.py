@@ -52,7 +52,8 @@ _UNMOVED = 1e-10
 _WORDS = Words(
     "controllable, or not seen by the signals that the gain may use",
     matrix="B or the sensors",
-    implied="the search found no gain that leaves the other poles stable. Ask for fewer or slower poles, measure more, or use state feedback and with_observer",
+    implied="the search found no gain that leaves the other poles stable. Ask for fewer or "
+    "slower poles, measure more, or use state feedback and with_observer",
 )
 
 
@@ -61,7 +62,8 @@ def place_on_signals(
 ) -> Design:
     """Design, check and warn. The signals are the `outputs` C and D, or else x or dx/dt."""
     plain = (model.A, model.B) if request.derivative else (np.eye(len(model.A)), 0 * model.B)
-    search = _Search(model, *(outputs or plain), pattern, outputs is not None)
+    C, D = outputs or plain
+    search = _Search(model, C, D, pattern, outputs is not None)
     recipe = Recipe(search.candidates, (model.A, model.B * pattern.any(axis=1)), allot=search.allot)
     design = place(model, request._replace(words=_WORDS), recipe)
     Ky = design.candidate.K if outputs else None
@@ -109,7 +111,7 @@ class _Search:
         return Assignment(replace(reduced, fixed=fixed), own, places, modes)
 
     def _minimal(self, reduced: Reduced, request: Request) -> Array:
-        """Set the `system` that is controllable and observable, in even units; return fixed modes."""
+        """Set the minimal `system`, in even units; return the modes that no gain moves."""
         (rows, columns), rest = (places.ravel() for places in self.used), request.rest
         C, D = self.C[columns] @ reduced.basis(), self.D[columns][:, rows]
         A, B, fixed = shifted(reduced.A, -reduced.shift), reduced.B[:, rows], reduced.fixed
@@ -239,11 +241,14 @@ class _Search:
     def _refusal(self, poles: int, starts: int, nearest: float) -> PlacementError:
         _, B, C, _ = self.system
         gains = min(int(self.pattern.sum()), rank(B) * rank(C))
-        cause = f"the search found no gain from {count(starts, 'start')}, which does not prove that there is none"
+        cause = (
+            f"the search found no gain from {count(starts, 'start')}, which does not prove "
+            "that there is none"
+        )
         if gains < poles:
-            cause = f"too few gains: {gains} cannot place {poles} poles, unless those happen to fit them"
+            cause = f"too few gains: {gains} cannot place {poles} poles, unless those just fit"
         near = f"The nearest missed by {nearest:.2g}. " if nearest < np.inf else ""
         return PlacementError(
-            f"{cause}. {near}Give fewer poles, so that the others go where they will; or place them "
-            "all by state feedback, and estimate the state with with_observer."
+            f"{cause}. {near}Give fewer poles, so that the others go where they will; or place "
+            "them all by state feedback, and estimate the state with with_observer."
         )

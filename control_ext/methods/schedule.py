@@ -134,7 +134,7 @@ class Scheduler:
         """On the finer grid: the poles as seen from rest, and a quick figure for their error."""
         A, BK, wanted = self.A, self.grid.B @ with_midpoints(gains), self.wanted
         closed = inverse(np.eye(A.shape[-1]) + BK) @ A if self.request.derivative else A - BK
-        finite = np.isfinite(closed).all(axis=(-2, -1))
+        finite = np.asarray(np.isfinite(closed).all(axis=(-2, -1)))
         found = np.linalg.eigvals(np.where(finite[..., None, None], closed, 0)).astype(complex)
         gaps, size = abs(wanted[..., None] - found[..., None, :]), abs(wanted)
         size = np.where(
@@ -203,8 +203,8 @@ class Scheduler:
         if sizes.max() > _LOST * np.median(sizes) > 0:
             place = tuple(2 * int(i) for i in np.unravel_index(sizes.argmax(), sizes.shape))
             raise UncontrollableError(
-                f"at {self.grid.name(place)}, the plant is not controllable to within the rounding of "
-                "the other points. Leave that point out."
+                f"at {self.grid.name(place)}, the plant is not controllable to within the rounding "
+                "of the other points. Leave that point out."
             )
         if worst:
             warn_if_inaccurate(
@@ -228,9 +228,10 @@ class Scheduler:
         outcome = outcome._replace(error=float(errors.max()))
         if lost.any() or outcome.error > max(_TOO_COARSE, request.rtol):
             warn(
-                f"between the points the interpolated gain misses the poles by up to {outcome.error:.2g}"
-                f"{', and the loop is UNSTABLE' * bool(lost.any())} at {grid.name(worst)}. Add points "
-                "there; if that does not help, the plant loses controllability nearby.",
+                "between the points the interpolated gain misses the poles by up to "
+                f"{outcome.error:.2g}{', and the loop is UNSTABLE' * bool(lost.any())} at "
+                f"{grid.name(worst)}. Add points there; if that does not help, the plant loses "
+                "controllability nearby.",
                 AccuracyWarning,
             )
         fastest = np.unravel_index(edge.argmax(), edge.shape)

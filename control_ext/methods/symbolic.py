@@ -89,7 +89,8 @@ class _Problem:
         if len(taken) < n:
             raise UncontrollableError(
                 f"the plant is not {words.controllable} for any values of its symbols: the "
-                f"{words.input}s are coupled to {len(taken)} of its {n} states. Change {words.matrix}."
+                f"{words.input}s are coupled to {len(taken)} of its {n} states. Change "
+                f"{words.matrix}."
             )
         if self.request.derivative and not A.det():
             raise SingularPlantError(
@@ -147,8 +148,8 @@ class _Problem:
         )
         if not finite or _polynomial(*(field.at_point(M) for M in (A, B, *gains))) != wanted:
             raise PlacementError(
-                "the formula fails its check: the plant is not controllable, by a relation among the "
-                "functions in its entries. Simplify the entries."
+                "the formula fails its check: the plant is not controllable, by a relation among "
+                "the functions in its entries. Simplify the entries."
             )
         return results
 

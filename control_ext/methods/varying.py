@@ -226,8 +226,8 @@ def _warn_if_growing(
         growth = abs(np.linalg.eigvals(np.nan_to_num(transition))).max()
         if growth > (_MOST_GROWTH if place == len(times) - 1 else _MOST_SWING):
             warn(
-                f"x grows {growth:.3g}-fold by t = {times[place]:.6g}, although the poles are stable: "
-                "the transformation shrinks faster than they decay. Choose faster poles.",
+                f"x grows {growth:.3g}-fold by t = {times[place]:.6g}, although the poles are "
+                "stable: the transformation shrinks faster than they decay. Choose faster poles.",
                 UnstableWarning,
             )
             return True

@@ -18,7 +18,8 @@ def refuse_oversize(shape: Sequence[int], name: str) -> None:
     if max(shape, default=0) > MOST_STATES:
         raise PlacementError(
             f"{name} has the shape {tuple(shape)}, but the methods are dense and the limit is "
-            f"{MOST_STATES} states or inputs. Reduce the model first, or pass sparse matrices with move=."
+            f"{MOST_STATES} states or inputs. Reduce the model first, or pass sparse matrices with "
+            "move=."
         )
 
 

@@ -101,8 +101,10 @@ def read_grid(plant: Any, poles: Any, axes: list[Array]) -> Grid:
                 f"at {show_point(point)} the plant has another size or timebase"
             )
         A[place], B[place] = pair
-    for place in np.flatnonzero(~np.isfinite(A.sum(axis=(1, 2)) + B.sum(axis=(1, 2)))):
-        raise ct.ControlArgument(f"at {show_point(points[place])} the plant is not finite")
+    if not (finite := np.isfinite(A.sum(axis=(1, 2)) + B.sum(axis=(1, 2)))).all():
+        raise ct.ControlArgument(
+            f"at {show_point(points[finite.argmin()])} the plant is not finite"
+        )
     if callable(poles):
         of_point = _of_point(poles, len(axes))
         wanted = [_named(paired_poles, of_point, point) for point in points]

@@ -26,18 +26,19 @@ def _numbers(value: Any, name: str) -> Any:
         raise ct.ControlArgument(f"{name} must be a matrix of numbers, not {type(value).__name__}")
     if max(array.shape, default=0) > MOST_FREEDOM:
         raise PlacementError(
-            f"{name} has the shape {array.shape}, but the limit is {MOST_FREEDOM} degrees of freedom"
+            f"{name} has the shape {array.shape}, but the limit is {MOST_FREEDOM} degrees of "
+            "freedom"
         )
     if issparse(array):
         array = csr_array(array if array.ndim == 2 else array.reshape(-1, 1), copy=True)
         array.sum_duplicates()
-    entries = array.data if issparse(array) else array
+    entries: Any = array.data if issparse(array) else array
     if not np.isfinite(entries).all():
         raise ct.ControlArgument(f"{name} must be finite, but holds NaN or infinite entries")
     if entries.dtype.kind == "c" and entries.imag.any():
         raise ct.ControlArgument(
-            f"{name} is complex, as a stiffness with a loss factor is, but a law in time needs real "
-            "matrices. Pass its real part, and model the loss as a viscous C."
+            f"{name} is complex, as a stiffness with a loss factor is, but a law in time needs "
+            "real matrices. Pass its real part, and model the loss as a viscous C."
         )
     return array.real.astype(float)
 
@@ -59,7 +60,8 @@ def whole_matrix(value: Any, name: str, size: int | None = None) -> Any:
     if bool(below) != bool(above):
         raise ct.ControlArgument(
             f"{name} holds only its {'lower' if below else 'upper'} triangle, as files store a "
-            f"symmetric matrix. Pass {name} + {name}.T - scipy.sparse.diags_array({name}.diagonal())."
+            f"symmetric matrix. Pass {name} + {name}.T - "
+            f"scipy.sparse.diags_array({name}.diagonal())."
         )
     return matrix
 

@@ -21,8 +21,9 @@ class Eigenvectors(NamedTuple):
 class Candidate(NamedTuple):
     """A gain of the law on the caller's states, and the eigenvectors that it was made from.
 
-    It is `exact` if it is the correctly rounded value of a formula. If K is for another pair than the
-    plant's, `law` is what it becomes. `implied` are poles that nobody chose, and that vary with K.
+    It is `exact` if it is the correctly rounded value of a formula. If K is for another pair than
+    the plant's, `law` is what it becomes. `implied` are poles that nobody chose, and that vary with
+    K.
     """
 
     method: str

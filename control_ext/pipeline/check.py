@@ -101,18 +101,25 @@ def compared(
     if len(achieved) != len(requested):
         raise np.linalg.LinAlgError("the integral gain has lost its rank")
     achieved = achieved[match(requested, achieved)]
-    wanted, found = from_rest(requested, rest), achieved - rest
-    scale = scales(wanted, zero_floor(wanted[: len(spectrum.chosen)], plant.A, rest))
+    wanted, found = from_rest(requested, rest), achieved - rest if rest else achieved
+    scale = abs(wanted)
+    if min(sizes := scale.tolist()) <= 16 * EPS * max(sizes):
+        scale = scales(wanted, zero_floor(wanted[: len(spectrum.chosen)], plant.A, rest))
     errors = pole_errors(wanted, found, scale)
-    # A pole on the boundary leaves no polynomial to compare there.
     depth = abs(growth(requested, bool(rest)))
-    judged = depth > 64 * EPS * np.maximum(scale, rest)
     own = len(spectrum.chosen) + len(spectrum.implied)
     if own < len(errors):
         _excuse_plant_modes(plant.A, wanted, found, errors, scale[:own], request)
-        judged[own:] &= depth[own:] > _UNDAMPED * abs(wanted).max() + 64 * EPS * rest
     error = float(errors.max())
-    boundary = boundary_error(requested[judged], achieved[judged], bool(rest))
+    # The polynomial is off by no more than the sum of each pole's miss over its depth.
+    boundary = (
+        max(map(abs, (found - wanted).tolist())) * len(depth) / (min(depth.tolist()) or 1e-300)
+    )
+    if not boundary < _BOUNDARY / 100:
+        # A pole on the boundary leaves no polynomial to compare there.
+        judged = depth > 64 * EPS * np.maximum(scale, rest)
+        judged[own:] &= depth[own:] > _UNDAMPED * abs(wanted).max() + 64 * EPS * rest
+        boundary = boundary_error(requested[judged], achieved[judged], bool(rest))
     miss = joined_miss(error, boundary, rtol)
     return Outcome(law, spectrum, matrix, requested, achieved, errors, error, boundary, miss, rest)
 

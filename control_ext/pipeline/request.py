@@ -72,7 +72,7 @@ class Request(NamedTuple):
         """
         if self.discrete is not None:
             return float(self.discrete)
-        poles = self.poles.tolist()
-        if all(pole.real <= 0 for pole in poles):
+        parts = self.poles.real.tolist()
+        if not parts or max(parts) <= 0:
             return 0.0
-        return float(looks_sampled(self.poles) or all(abs(pole - 1) < abs(pole) for pole in poles))
+        return float(looks_sampled(self.poles) or min(parts) > 0.5)

@@ -27,7 +27,8 @@ _CLEARLY = 10
 class Recipe(NamedTuple):
     """What a law adds to the pipeline.
 
-    Poles are placed on `pair` (by default the plant's) by `solver`. The closed loop is to have the `implied` poles too.
+    Poles are placed on `pair` (by default the plant's) by `solver`. The closed loop is to have the
+    `implied` poles too.
     """
 
     solver: Callable[[Assignment, Request], Candidates]

@@ -71,8 +71,8 @@ def warn_if_inaccurate(
     condition = sensitivity(shifted(outcome.matrix, request.rest))
     warn(
         f"{where}the achieved poles miss the requested ones {miss}: {show_pole(requested[worst])} "
-        f"came out as {show_pole(achieved[worst])}. {cause} too sensitive to rounding: the balanced "
-        f"eigenvectors have a condition number of {condition:.1e}, and the gain a norm of "
+        f"came out as {show_pole(achieved[worst])}. {cause} too sensitive to rounding: the "
+        f"balanced eigenvectors have a condition number of {condition:.1e}, and the gain a norm of "
         f"{gain:.1e}. {_advice(plant.B, request.words.input)}",
         AccuracyWarning,
     )
@@ -88,6 +88,8 @@ def _advice(B: Array, word: str) -> str:
 
 def warn_if_requested_unstable(poles: Array, request: Request) -> None:
     """Warn of poles beyond the boundary; one on it was put there on purpose."""
+    if not request.discrete and max(poles.real.tolist(), default=0.0) <= 0:
+        return
     as_s, as_z = poles.real > 16 * EPS * abs(poles).max(initial=0.0), abs(poles) > 1 + 16 * EPS
     if request.discrete is None:
         # Bare matrices have no timebase, so either may be meant.
@@ -152,7 +154,8 @@ def warn_if_cancelled(plant: Plant) -> None:
         warn_unstable(
             modes[~clearly_stable(modes, bool(plant.rest), abs(modes).max())],
             "a zero of the transfer function cancels it, so the design cannot see or move it. "
-            "Model the plant by its states, or remove the pair with control.minreal if it is not real",
+            "Model the plant by its states, or remove the pair with control.minreal if it is not "
+            "real",
         )
 
 

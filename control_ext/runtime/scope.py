@@ -11,6 +11,6 @@ from .threads import one_thread
 
 @contextmanager
 def working(order: float = np.inf, progress: bool = True) -> Iterator[None]:
-    """For work on so many states, or on long stacks. Overflow needs no warning: the check sees it."""
+    """For work on so many states, or on long stacks. Overflow is left to the check."""
     with Progress(bool(progress)), one_thread(order), np.errstate(all="ignore"):
         yield

@@ -120,5 +120,6 @@ def test_refusals(call, error, words):
 
 
 def test_sympy_stays_optional():
-    script = "import sys; sys.modules['sympy'] = None; import control_ext as cx; cx.state_place(1, 1, -1)"
+    script = "import sys; sys.modules['sympy'] = None; import control_ext as cx\n"
+    script += "cx.state_place(1, 1, -1)"
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -1,4 +1,4 @@
-"""margins() against python-control on a dense grid, a delay in the loop, and a plant that is off."""
+"""margins() against python-control on a dense grid, a real delay, and a plant that is off."""
 
 import pickle
 

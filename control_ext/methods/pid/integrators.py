@@ -80,7 +80,8 @@ def integrator_poles(
     if given not in (n + surplus, movable + surplus):
         more = f"{n + surplus}, or {n} to have fast ones added" if surplus else str(n)
         raise PoleSetError(
-            f"{count(given, 'pole')} given for {count(n, 'moved mode' if request.move else 'state')} and "
+            f"{count(given, 'pole')} given for "
+            f"{count(n, 'moved mode' if request.move else 'state')} and "
             f"{count(integrators, 'integrator')}. Give {more}."
         )
     return np.zeros(0)

@@ -81,8 +81,8 @@ def place_by_specs(
     )
     if not clearly_stable(reduced.fixed, bool(model.rest), size).all():
         raise UncontrollableError(
-            f"no design settles: no input is coupled to {stuck_modes(reduced.fixed, request, size)}. "
-            "Change B.",
+            "no design settles: no input is coupled to "
+            f"{stuck_modes(reduced.fixed, request, size)}. Change B.",
             reduced.fixed,
         )
     if C is not None:
@@ -94,8 +94,9 @@ def place_by_specs(
     warn_if_cancelled(model)
     if disk < _FRAGILE:
         warn(
-            f"the design meets the limits, but its disk margin is only {disk:.2g}, the best that was "
-            f"found: an error of {100 * disk:.2g}% in gain can make it unstable. Relax a limit.",
+            f"the design meets the limits, but its disk margin is only {disk:.2g}, the best that "
+            f"was found: an error of {100 * disk:.2g}% in gain can make it unstable. Relax a "
+            "limit.",
             FragilityWarning,
         )
     return design
@@ -163,7 +164,7 @@ class Tuner:
         return self._responds(trial, brisk) and gentle and trial.disk >= disk
 
     def _follow(self, family: Family, brisk: bool, disk: float, most: float) -> None:
-        """Try a family up to its slowest design that passes, or takes more than the `most` effort."""
+        """Try a family up to its slowest design that passes, or exceeds the `most` effort."""
 
         def closer(step: float, test: Callable[[Trial], bool]) -> None:
             low = step - 1
@@ -235,7 +236,7 @@ class Tuner:
         Users will ask python-control's step_info, whose default times are coarse, and on a stiff
         loop sometimes far too short. So a design that passes there is worth a little more effort.
         """
-        first, most, seen = None, np.inf, set()
+        first, most, seen = None, np.inf, set[Family]()
         for choice in choices:
             if choice.family in seen or choice.trial.effort > most or len(seen) == _FINALISTS:
                 continue

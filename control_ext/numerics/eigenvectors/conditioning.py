@@ -20,6 +20,10 @@ from ..linalg.dense import Array
 
 # How firmly an anchored chain is kept from losing its anchor; too little to cost conditioning.
 _BARRIER = 1e-4
+# Up to so many entries, one dense matrix from the variables to V beats a batch for each family.
+_MOST_DENSE = 60_000
+# At these orders one call that solves for the identity beats two that invert.
+_IDENTITIES = [np.eye(n, order="F") for n in range(25)]
 
 
 class Family(NamedTuple):
@@ -61,6 +65,18 @@ class _Batch:
     def forward(self, x: Array) -> Array:
         return real_rows(self.coefficients(x) @ self.flat, self.paired).reshape(-1, self.width)
 
+    def fill(self, matrix: Array) -> None:
+        """Write the map into its part of a (variables, rows, width) array."""
+        chains, own = np.arange(self.chains), matrix[self.variables, self.rows]
+        basis = self.flat[:, :, None]
+        if self.paired:
+            basis = np.concatenate([basis, 1j * basis], axis=2)
+        own = own.reshape(*basis.shape[:3], -1, basis.shape[3])
+        own[chains, :, :, chains] = basis.real
+        if self.paired:
+            pairs = chains[-self.paired :]
+            own[pairs, :, :, pairs + self.paired] = basis[pairs].imag
+
     def backward(self, slope: Array) -> Array:
         slope = slope[self.rows].reshape(-1, self.length * self.width, 1)
         if not self.paired:
@@ -87,9 +103,38 @@ class Conditioning:
         together = self.owner[:, None] == self.owner
         self.mean = together / together.sum(axis=0)
         self.anchored = [batch for batch in self.batches if batch.anchors is not None]
+        self.map, width = None, self.batches[0].width
+        if variable * n * width <= _MOST_DENSE:
+            matrix = np.zeros((variable, n, width))
+            for batch in self.batches:
+                batch.fill(matrix)
+            self.map = matrix.reshape(variable, -1)
+
+    def pulled_back(self, slope: Array) -> Array:
+        """The gradient, from that by the `rows`."""
+        if self.map is not None:
+            return self.map.dot(slope.ravel())
+        return np.concatenate([batch.backward(slope) for batch in self.batches])
+
+    def plain(self, x: Array) -> tuple[float, Callable[[], Array]]:
+        """The objective with no weight and no anchors, in as few calls of NumPy as can be."""
+        Y, mean = self.rows(x), self.mean
+        W = _inverse(Y.T)
+        lengths, duals = mean.dot(np.vecdot(Y, Y)), np.vecdot(W, W)
+        total = float(lengths.dot(duals))
+
+        def gradient() -> Array:
+            turned = W.T
+            slope = mean.dot(duals)[:, None] * Y
+            slope -= W.dot((turned * lengths).dot(W))
+            return self.pulled_back(slope) * (2 / total)
+
+        return log(total) if 0 < total < inf else inf, gradient
 
     def rows(self, x: Array) -> Array:
         """V' in real form, and G' beside it if the gain counts."""
+        if self.map is not None:
+            return x.dot(self.map).reshape(self.n, -1)
         if len(self.batches) == 1:
             return self.batches[0].forward(x)
         return np.concatenate([batch.forward(x) for batch in self.batches])
@@ -117,8 +162,7 @@ class Conditioning:
             if weight:
                 push = W @ K.T * (2 * weight / size)
                 slope = np.hstack([slope - push @ K, push])
-            parts = [batch.backward(slope) for batch in self.batches]
-            result = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            result = self.pulled_back(slope)
             return result + barrier[2] if barrier else result
 
         return value + (barrier[0] if barrier else 0.0), gradient
@@ -171,6 +215,9 @@ class Conditioning:
 
 def _inverse(V: Array) -> Array:
     """The inverse, or NaN."""
+    if len(V) < len(_IDENTITIES):
+        inverse, info = lapack.dgesv(V, _IDENTITIES[len(V)])[2:]
+        return np.full_like(V, np.nan) if info else inverse
     factors, pivots, info = lapack.dgetrf(V)
     if info:
         return np.full_like(V, np.nan)

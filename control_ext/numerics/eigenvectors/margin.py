@@ -29,7 +29,8 @@ _EFFORT = (
     (128, 2, 40, 1, 60),
     (np.inf, 2, 15, 1, 20),
 )
-# With more inputs than this the steps are fewer, as each costs more; and so are a cautious search's.
+# With more inputs than this the steps are fewer, as each costs more; and so are a cautious
+# search's.
 _MANY_INPUTS, _CAUTIOUS_SHARE = 10, 0.6
 # The powers of the squared singular values: for the first descent, and for the later rounds.
 _SOFT, _SHARP = 4, (16, 64, 256)

@@ -101,7 +101,7 @@ class Peak:
                 by_V = X @ (pushed.swapaxes(0, 1).reshape(m, -1) @ R.reshape(-1, self.n)).real
             by_G = (Y.swapaxes(0, 1).reshape(self.n, -1) @ pull.reshape(-1, m)).real
             slope = np.hstack([-by_V @ W, by_G])
-            parts = np.concatenate([batch.backward(slope) for batch in self.conditioning.batches])
+            parts = self.conditioning.pulled_back(slope)
             return np.concatenate(
                 [parts + (self.tie + 2 * _EXCESS_PRICE * excess) * tied_gradient(), by_logs.ravel()]
             )

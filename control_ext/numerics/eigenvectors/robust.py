@@ -88,15 +88,18 @@ def choose_vectors(form: Staircase, groups: list[Group], goal: Goal) -> list[Arr
     search = _plain_search(n, groups, goal)
     _, number, most, scattered = next(row for row in _EFFORT if n <= row[0])
     advance("Choosing eigenvectors")
-    starts = promising_starts(search.families, number, most)
+    starts = promising_starts(search.objective, number, most)
     scatter = []
     if goal.weight:
         search = weighted_search(form, groups, goal, search)
         views = search.gain_scaled(4 if scattered > 4 else 1)
         points = random_starts(search.families, max(scattered, len(views)))
         scatter = list(zip(cycle([*views[::-1], search]), points))
-    runs = [(search, start) for start in starts] + scatter
-    stops = sorted(((view, view.descend(start)) for view, start in runs), key=lambda s: s[1].value)
+    stops, best = [], np.inf
+    for view, start in [(search, start) for start in starts] + scatter:
+        stops.append((view, view.descend(start, np.inf if goal.weight else best)))
+        best = min(best, stops[-1][1].value)
+    stops.sort(key=lambda stop: stop[1].value)
     ends = [view.finish(stop) for view, stop in stops[: _GAIN_FINALISTS if goal.weight else 1]]
     coefficients = min(ends, key=lambda end: end[0])[1]
     return [combine(x, g.basis)[:, 0] for x, g in zip(coefficients, groups, strict=True)]

@@ -107,10 +107,11 @@ class Search:
             searches.append(self.changed(factors))
         return searches
 
-    def descend(self, point: list[Array]) -> Stop:
+    def descend(self, point: list[Array], to_beat: float = np.inf) -> Stop:
         """One round, from the coefficients of each family."""
-        x = np.concatenate([part.ravel().view(float) for part in point])
-        x, value, settled = descend(self.objective, x, _STEPS, self.flat)
+        x, whole = np.concatenate([part.ravel().view(float) for part in point]), self.objective
+        objective = whole if self.weight or whole.anchored else whole.plain
+        x, value, settled = descend(objective, x, _STEPS, self.flat, to_beat=to_beat)
         return Stop(value, x, settled)
 
     def finish(self, stop: Stop) -> tuple[float, list[Array]]:

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..linalg.dense import Array
-from .conditioning import Family
+from .conditioning import Conditioning, Family
 
 # Sweeps towards the normals: for a lone point, and before the steps downhill for several.
 _SWEEPS_ALONE, _SWEEPS = 5, 2
@@ -41,46 +41,67 @@ def random_starts(families: list[Family], number: int) -> list[list[Array]]:
     return [[part[:, i] for part in points] for i in range(number)]
 
 
-def promising_starts(families: list[Family], number: int, most: int) -> list[list[Array]]:
+def promising_starts(objective: Conditioning, number: int, most: int) -> list[list[Array]]:
     """Of `number` points, up to `most` that are well conditioned and seem to differ.
 
     The bases must be orthonormal.
     """
-    n = families[0].basis.shape[-1]
-    flats = [basis.reshape(*basis.shape[:2], -1) for basis, _, _ in families]
-    points = [_scatter(len(basis), paired, basis.shape[1], number) for basis, paired, _ in families]
+    n, batches = objective.n, objective.batches
+    layout = tuple((batch.chains, batch.paired, batch.freedom) for batch in batches)
+    points, sizes, stretch = _laid_out(layout, number)
+    firsts, dense = sizes.cumsum() - sizes, objective.map
+    if dense is not None:
+        together, dense = _together(tuple(sizes.tolist())), stretch[:, None] * dense
+
+    def unit(points: Array) -> Array:
+        if dense is not None:
+            return points / np.sqrt((points * points).dot(together) + 1e-300)
+        lengths = np.add.reduceat(points * points, firsts, axis=1)
+        return points / np.sqrt(lengths + 1e-300).repeat(sizes, axis=1)
+
     steps = [1.0] * _SWEEPS_ALONE if number == 1 else [1.0] * _SWEEPS + [*_STEPS, 0.0]
     for step in steps:
-        blocks = []
-        for flat, part, (_, paired, _) in zip(flats, points, families, strict=True):
-            vectors = part @ flat
-            if paired:
-                vectors[-paired:] *= 2**0.5
-                vectors = np.concatenate((vectors.real, vectors[-paired:].imag))
-            blocks.append(vectors.swapaxes(0, 1).reshape(number, -1, n))
-        rows = blocks[0] if len(blocks) == 1 else np.concatenate(blocks, axis=1)
+        if dense is None:
+            rows = np.array([objective.rows(x) for x in points * stretch])
+        else:
+            rows = points.dot(dense)
         try:
-            duals = np.linalg.inv(rows.swapaxes(1, 2))
+            duals = np.linalg.inv(rows.reshape(-1, n, n).swapaxes(1, 2))
         except np.linalg.LinAlgError:
-            return [[part[:, 0] for part in points]]
+            return [[batch.coefficients(points[0].copy()) for batch in batches]]
         if not step:
             break
         if step < 1:
-            duals = duals @ duals.swapaxes(1, 2) @ duals
-        row = 0
-        for i, (flat, block, (_, paired, _)) in enumerate(
-            zip(flats, blocks, families, strict=True)
-        ):
-            normals = duals[:, row : row + block.shape[1]].reshape(number, -1, flat.shape[2])
-            row += block.shape[1]
-            normals = normals.transpose(1, 2, 0)
-            if paired:
-                normals, imaginary = normals[:-paired].astype(complex), normals[-paired:]
-                np.negative(imaginary, out=normals.imag[-paired:])
-            turn = _unit((flat @ normals).swapaxes(1, 2).conj())
-            points[i] = _unit(points[i] + step * turn)
+            duals = duals @ np.ascontiguousarray(duals.swapaxes(1, 2)) @ duals
+        if dense is None:
+            turns = np.array([objective.pulled_back(one) for one in duals])
+        else:
+            turns = duals.reshape(len(points), -1).dot(dense.T)
+        points = unit(points + step * unit(turns))
     chosen = _distinct((duals * duals).sum(axis=(1, 2)).tolist(), most) if number > 1 else [0]
-    return [[part[:, i] for part in points] for i in chosen]
+    return [[batch.coefficients(points[i]) for batch in batches] for i in chosen]
+
+
+@lru_cache(maxsize=32)
+def _laid_out(layout: tuple[tuple[int, ...], ...], number: int) -> tuple[Array, Array, Array]:
+    """The scattered points as rows of real variables, and how many of those each chain has.
+
+    With them comes the factor on each that gives the two real rows of a pair unit length.
+    """
+    points, sizes, stretch = [], [], []
+    for chains, paired, freedom in layout:
+        part = np.ascontiguousarray(_scatter(chains, paired, freedom, number).swapaxes(0, 1))
+        points.append(part.view(float).reshape(number, -1))
+        sizes += [freedom * (1 + bool(paired))] * chains
+        stretch += [1.0] * (chains - paired) + [2**0.5] * paired
+    return np.hstack(points), np.array(sizes), np.repeat(stretch, sizes)
+
+
+@lru_cache(maxsize=32)
+def _together(sizes: tuple[int, ...]) -> Array:
+    """1 for each two variables of one chain."""
+    owner = np.repeat(np.arange(len(sizes)), sizes)
+    return 1.0 * (owner[:, None] == owner)
 
 
 def _distinct(values: list[float], most: int) -> list[int]:

@@ -67,7 +67,7 @@ class Subspaces:
         stack = np.array(self.stack, complex if pole.imag else float, order="F")
         stack.T.reshape(-1)[self.diagonal] -= pole.conjugate() if pole.imag else pole.real
         factor = lapack.ztpqrt if pole.imag else lapack.dtpqrt
-        block = min(self.rows, 4 if self.rank < 32 else 16)
+        block = min(self.rows, 4 if self.rank < 16 else 8 if self.rank < 32 else 16)
         return factor(0, block, stack[: self.rows], stack[self.rows :])[:3]
 
     def _apply(self, factors: tuple[Array, Array, Array] | None, columns: Array) -> Array:

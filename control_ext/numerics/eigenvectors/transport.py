@@ -65,9 +65,8 @@ class Transport:
         found = []
         for chain, Q in zip(chains, self.barred, strict=True):
             for _ in range(2):
-                chain = chain - np.vecdot(
-                    Q[where].conj(), np.vecdot(Q[where], chain[..., None], axis=-2)[..., None, :]
-                )
+                shares = chain[..., None, :] @ Q[where].conj()
+                chain = chain - (shares @ Q[where].swapaxes(-1, -2))[..., 0, :]
             found.append(chain / np.linalg.norm(chain, axis=-1, keepdims=True))
         return found
 

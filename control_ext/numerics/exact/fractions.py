@@ -70,7 +70,9 @@ class FractionMatrix:
     """Its entries are `Fraction`s or whole numbers."""
 
     def __init__(self, rows: Sequence[Sequence[Any]]) -> None:
-        self.rows = [[x if isinstance(x, Fraction) else int(x) for x in row] for row in rows]
+        self.rows: list[list[Any]] = [
+            [x if isinstance(x, Fraction) else int(x) for x in row] for row in rows
+        ]
 
     def nrows(self) -> int:
         return len(self.rows)

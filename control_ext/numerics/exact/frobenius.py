@@ -1,4 +1,4 @@
-"""The Frobenius (Luenberger) form of a controllable pair, on balls or fractions, and placement in it.
+"""The Frobenius (Luenberger) form of a controllable pair, exactly, and placement in it.
 
 After Abdelaziz and Valášek, "Direct algorithm for pole placement by state-derivative feedback for
 multi-input linear systems - nonsingular case", section 2.2.

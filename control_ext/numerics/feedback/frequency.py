@@ -54,11 +54,12 @@ class _DelayLines:
         if 2 * repeats.sum() < n:
             return None
         root, age = np.cumsum(~repeats) - 1, np.zeros(n, int)
-        for state in np.flatnonzero(repeats):
+        for state in np.flatnonzero(repeats).tolist():
             root[state], age[state] = root[source[state]], age[source[state]] + 1
         rows = np.vstack([A[~repeats], C])
         terms = np.zeros((age.max() + 1, len(rows), n - repeats.sum()))
-        np.add.at(terms, (age, slice(None), root), rows.T)
+        for state, column in enumerate(rows.T):
+            terms[age[state], :, root[state]] += column
         return cls(terms, B[~repeats])
 
     def __call__(self, omega: Array) -> Array:

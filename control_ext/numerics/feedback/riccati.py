@@ -31,7 +31,7 @@ def regulator(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array]:
 
 
 def precise_regulator(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array]:
-    """The same by Newton's iteration for the sign of the Hamiltonian, where inv(A) spoils doubles."""
+    """The same by Newton's iteration for the sign of the Hamiltonian, with many bits."""
     n = len(A)
     with bits(_BITS):
         try:

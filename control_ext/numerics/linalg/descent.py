@@ -8,6 +8,7 @@ from collections.abc import Callable
 from math import inf
 
 import numpy as np
+from scipy.linalg.blas import dger
 
 from ...runtime.progress import advance
 from .dense import Array
@@ -17,14 +18,25 @@ Objective = Callable[[Array], tuple[float, Callable[[], Array]]]
 
 # A step is tripled, at most so often, while the slope at its end has this share of the first.
 _MOST_STRETCHES, _STILL_STEEP = 4, 0.7
+# A descent hardly ever wins more than this, and so many times what its last three steps did.
+_LOST_CAUSE, _CATCHING_UP = 0.02, 6.0
+# Variables times steps that pass between two reports of progress.
+_SILENT = 1000
 
 
 def descend(
-    objective: Objective, x: Array, steps: int, flat: float, kinked: bool = False
+    objective: Objective,
+    x: Array,
+    steps: int,
+    flat: float,
+    kinked: bool = False,
+    to_beat: float = inf,
 ) -> tuple[Array, float, bool]:
     """Go downhill for at most `steps` steps, from a point where the Hessian is about I.
 
     Returns the point, its value, and whether three steps in a row won less than `flat` in all.
+
+    It gives up once it is too slow to reach the value `to_beat`.
 
     A `kinked` objective is steep across its valleys and flat along them. The first guess of its
     Hessian is kept, as in full BFGS, and a step that still runs downhill is made longer.
@@ -33,16 +45,18 @@ def descend(
     if not value < inf:
         return x, inf, True
     slope = gradient()
+    # The moves are held times the inverse of the triangle of their products with the changes.
     moves, changes = np.empty((2, steps, len(x)))
-    inverse, curvatures = np.zeros((steps, steps)), np.empty(steps)
-    values, stored, scale = [value], 0, 1.0
+    curvatures = np.empty(steps)
+    values, stored, scale, quiet = [value], 0, 1.0, 1 + _SILENT // len(x)
     for done in range(steps):
-        advance("Choosing eigenvectors", done, steps)
+        if not done % quiet:
+            advance("Choosing eigenvectors", done, steps)
         if stored:
-            S, Y, R = moves[:stored], changes[:stored], inverse[:stored, :stored]
-            p = R.dot(S.dot(slope))
+            S, Y = moves[:stored], changes[:stored]
+            p = S.dot(slope)
             step = (p.dot(Y) - slope) * scale
-            step -= (curvatures[:stored] * p + Y.dot(step)).dot(R).dot(S)
+            step -= (curvatures[:stored] * p + Y.dot(step)).dot(S)
         else:
             step = slope * -scale
         expected = float(step.dot(slope))
@@ -71,17 +85,18 @@ def descend(
             reached, gradient, ahead = further, its_gradient, None
         x, value = trial, reached
         values.append(value)
-        if len(values) > 3 and values[-4] - value < flat:
+        if len(values) > 3 and (won := values[-4] - value) < flat:
             return x, value, True
-        change = -slope
-        slope = gradient() if ahead is None else ahead
-        change += slope
+        if len(values) > 3 and value - to_beat > _LOST_CAUSE + _CATCHING_UP * won:
+            return x, value, False
+        before, slope = slope, gradient() if ahead is None else ahead
+        change = slope - before
         curvature = float(step.dot(change))
         if curvature > -1e-8 * expected:
+            step = step / curvature
             if stored:
-                inverse[:stored, stored] = R.dot(S.dot(change)) / -curvature
+                dger(-1.0, step, S.dot(change), 1, 1, S.T, 1, 1, 1)
             moves[stored], changes[stored], curvatures[stored] = step, change, curvature
-            inverse[stored, stored] = 1 / curvature
             if not kinked:
                 scale = curvature / float(change.dot(change))
             stored += 1

@@ -22,7 +22,7 @@ _RADIUS, _LEAST_POINTS = 0.3, 10
 
 
 def motions(system: Matrices, points: Array) -> tuple[Array, Array]:
-    """Orthonormal [U; Y] at each point, and the logarithm of what that divides the polynomial by."""
+    """Orthonormal [U; Y] at each point, and the log of what that divides the polynomial by."""
     A, B, C, D = system
     n = len(B)
     pencils = np.concatenate([points[:, None, None] * np.eye(n) - A, [-B] * len(points)], axis=2)

@@ -61,7 +61,8 @@ class _Operator:
         self, pencil: Pencil, factors: Any, shift: complex, speed: float, left: bool
     ) -> None:
         self.n, self.factors, self.speed, self.side = pencil.n, factors, speed, "NT"[left]
-        self.shift, self.dtype = (shift, complex) if shift.imag else (shift.real, float)
+        self.shift: complex = shift if shift.imag else shift.real
+        self.dtype: Any = complex if shift.imag else float
         M, C = (part.T.tocsr() if left else part for part in pencil.parts[:2])
         self.by_place, self.by_rate = C + self.shift * M if shift else C, speed * M
         self.random, self.calls = np.random.default_rng(0), 0
@@ -74,7 +75,7 @@ class _Operator:
         return np.concatenate([q, (z[: self.n] + self.shift * q) / self.speed])
 
     def _beside(self, known: Array) -> tuple[Any, Array]:
-        """The operator without an invariant subspace, and a start that is free of massless parts."""
+        """The operator without an invariant subspace, and a start free of massless parts."""
 
         def apply(z: Array) -> Array:
             z = self(z)

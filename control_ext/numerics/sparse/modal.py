@@ -33,7 +33,7 @@ _SHIFT = 0.377
 
 
 class Mode(NamedTuple):
-    """Its pole on or above the real axis, its `states` in the modal form, and its `group` of copies.
+    """Its pole on or above the real axis, its `states`, and its `group` of copies.
 
     The rigid modes, and real ones that nearly coincide, share all the states of their group.
     """
@@ -44,7 +44,7 @@ class Mode(NamedTuple):
 
 
 class ModalForm(NamedTuple):
-    """dx/dt = A x + (Q `left`)' f and q = Q `right` x, with the modes in the order of their size."""
+    """dx/dt = A x + (Q `left`)' f and q = Q `right` x, with the slowest mode first."""
 
     Q: Array
     A: Array

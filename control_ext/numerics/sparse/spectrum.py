@@ -32,7 +32,7 @@ class Known(NamedTuple):
 
 
 def _all_modes(pencil: Pencil, wanted: Array | int) -> Known:
-    """`wanted` are the targets, or the number of the lowest modes, that have to be most accurate."""
+    """`wanted` are the targets, or the number of the lowest modes, to be most accurate at."""
     small, Q = projected(pencil, np.eye(pencil.n))[0], np.eye(pencil.n)
     M, C, K = (abs(part).max() for part in small)
     speed = (np.sqrt(K / M) if M else K / C) / 30 or (C / M if M and C else 1.0)
@@ -113,8 +113,8 @@ def near(pencil: Pencil, targets: Array) -> Known:
 
 def _shift_for(pencil: Pencil, target: complex) -> tuple[complex, Any, float]:
     if not target:
-        shift, factors, speed = low_shift(pencil)
-        return complex(shift), factors, speed
+        real, factors, speed = low_shift(pencil)
+        return complex(real), factors, speed
     shift = complex(target + _ASIDE * abs(target))
     return shift, pencil.factored(shift), abs(target)
 

@@ -30,7 +30,7 @@ class Scan(NamedTuple):
 
 
 def uneven_grid(span: tuple[float, float], points: int) -> Array:
-    """Times over the span with no common period, so that no periodic function can hide from them."""
+    """Times over the span with no common period, from which no periodic function can hide."""
     places = np.arange(points) + np.random.default_rng(0).uniform(-0.3, 0.3, points)
     return np.r_[span[0], span[0] + (span[1] - span[0]) * places[1:-1] / (points - 1), span[1]]
 

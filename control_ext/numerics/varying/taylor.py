@@ -1,4 +1,4 @@
-"""A truncated Taylor series in the time, with the operations that a user's function may apply to it."""
+"""A truncated Taylor series in the time, with the operations that a function may apply to it."""
 
 from collections.abc import Callable
 from contextvars import ContextVar
