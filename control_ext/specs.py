@@ -10,7 +10,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .display.drawing import draw_plane, finish, panels
+from .display.drawing import draw_plane, finish, name_left_out, panels, slow_group
 from .errors import PlacementWarning, warn
 from .numerics.feedback.patterns import dominant_pattern
 from .numerics.linalg.dense import Array
@@ -167,7 +167,8 @@ class Specs:
         (panel,), step = panels(ax, 1), _sampling(dt)
         marks = np.zeros(0) if poles is None else pole_list(poles)
         corner = max(self.decay / (self.damping or 1), self.frequency)
-        reach = max(2.5 * corner, 1.15 * abs(marks).max(initial=0)) or 1.0
+        slow = slow_group(np.r_[abs(marks), corner])
+        reach = max(2.5 * corner, 1.15 * slow if slow < np.inf else 0.0) or 1.0
         edge = self._edge(np.pi / step if step else 2 * reach)
         if step:
             edge = np.r_[np.exp(edge * step), 0]
@@ -181,6 +182,7 @@ class Specs:
             panel.plot(marks.real, marks.imag, "x", color="C3", label="poles") if len(marks) else []
         )
         draw_plane(panel, bool(step))
+        name_left_out(panel, marks[:0] if step else marks[abs(marks) > reach])
         return finish([panel], [lines], f"Allowed poles: {self}" if ax is None else None)
 
     def _edge(self, height: float) -> Array:

@@ -35,7 +35,7 @@ for row, law in zip(panels, ("derivative feedback", "state feedback"), strict=Tr
     # Each mount is 1 m from the centre of mass.
     row[2].plot(times, (x[0] + x[1]) / 2, label="height of the centre (m)")
     row[2].plot(times, (x[0] - x[1]) / 2, label="tilt (rad)")
-    for panel, ylabel in zip(row, ("State", "Force (N)", "Motion of the beam"), strict=True):
-        panel.set(xlabel="Time (s)", ylabel=ylabel, title=law)
-        panel.legend()
+    for panel, what in zip(row, ("states", "forces (N)", "motion of the beam"), strict=True):
+        panel.set(xlabel="Time (s)", title=f"{law.capitalize()}: {what}")
+        panel.legend(loc="center right" if "motion" in what else "best")
 figure.savefig("paper_derivative.png")

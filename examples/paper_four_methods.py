@@ -40,8 +40,10 @@ for n in orders:
         except ValueError:
             errors[label].append(np.nan)
 for label, values in errors.items():
-    right.semilogy(orders, np.maximum(values, 1e-17), "o-", label=label)
+    refused = np.array(orders)[np.isnan(values)]
+    note = f" (refuses from {refused[0]} states)" if len(refused) else ""
+    right.semilogy(orders, np.maximum(values, 1e-17), "o-", label=label + note)
 right.set(xlabel="States", ylabel="Relative distance from the exact gain")
-right.set_title("In doubles (no point: refused)")
-right.legend(loc="upper left")
+right.set_title("Error of the gain on larger plants")
+right.legend(loc="lower right", bbox_to_anchor=(1, 0.22), fontsize="small")
 figure.savefig("paper_four_methods.png")

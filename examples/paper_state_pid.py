@@ -38,15 +38,13 @@ def draw(axes, cl, initial_state, onset):
     disturbance = 1.0 * (times >= onset)
     states = ct.forced_response(cl, times, disturbance, start).outputs
     effort = ct.forced_response(cl.effort(), times, disturbance, start).outputs - disturbance
-    axes[0].plot(times, states.T, label=cl.output_labels)
-    axes[0].set(xlabel="Time (s)", ylabel="State", title=f"{cl.plant.name}: {cl.name}")
-    axes[0].legend(fontsize="small")
-    axes[1].semilogy(times, np.linalg.norm(states, axis=0), label=cl.name)
+    axes[0].plot(times, states[0], label=cl.name)
+    axes[1].semilogy(times, np.maximum(np.linalg.norm(states, axis=0), 1e-12), label=cl.name)
     axes[2].plot(times, effort, label=cl.name)
     print(f"  final state under {cl.name}: {states[:, -1].round(5) + 0}")
 
 
-figure, panels = plt.subplots(3, 4, figsize=(16, 9), layout="constrained")
+figure, panels = plt.subplots(3, 3, figsize=(13, 9), layout="constrained")
 for (plant, poles, fast, initial_state, onset), row in zip(DESIGNS, panels, strict=True):
     print(f"\n{plant.name}")
     pid = cx.pid_place(plant, [*poles, fast], method="formula", name="state-PID")
@@ -55,18 +53,22 @@ for (plant, poles, fast, initial_state, onset), row in zip(DESIGNS, panels, stri
     print_gains("PID formula", pid)
     print_gains("PI formula", cx.pid_place(plant, [*poles, fast], method="formula", terms="PI"))
     print_gains("PD formula", cx.pid_place(plant, poles, method="formula", terms="PD"))
-    print_gains("PID, least gains", cx.pid_place(plant, [*poles, fast]))
+    print_gains("default", cx.pid_place(plant, [*poles, fast]))
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
+        print_gains("least gains", cx.pid_place(plant, [*poles, fast], method="min_gain"))
         staged = cx.pid_place(plant, poles, method="staged", stages=STAGES[plant.name])
     print_gains(f"staged, implied pole {staged.report.implied[0].real:g}", staged)
     for warning in caught:
         print(f"    {warning.category.__name__}: {warning.message}")
-    draw(row[[0, 2, 3]], pid, initial_state, onset)
-    draw(row[[1, 2, 3]], acker, initial_state, onset)
-    row[2].set(xlabel="Time (s)", ylabel="|x|", title=f"A disturbance from t = {onset} s")
-    row[3].set(xlabel="Time (s)", ylabel=plant.input_labels[0], title="Control input")
-    row[3].set_yscale("symlog", linthresh=2)
-    row[2].legend(fontsize="small")
-    row[3].legend(fontsize="small")
+    draw(row, pid, initial_state, onset)
+    draw(row, acker, initial_state, onset)
+    row[0].set(ylabel=plant.state_labels[0], title=f"The {plant.name}, disturbed from {onset} s")
+    row[1].set(ylabel="|x|", title="All states")
+    row[2].set(ylabel=plant.input_labels[0], title="Control input")
+    row[2].set_yscale("symlog", linthresh=1, linscale=1.5)
+    row[2].yaxis.get_major_locator().set_params(numticks=7)
+    for panel in row:
+        panel.set_xlabel("Time (s)")
+        panel.legend(fontsize="small")
 figure.savefig("paper_state_pid.png")

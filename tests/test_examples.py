@@ -9,7 +9,9 @@ import pytest
 EXAMPLES = Path(__file__).parents[1] / "examples"
 PRINTS = {
     "ball_sensor_lag": "sdf_place: lag_tolerant is False; rightmost pole 9.797e+04",
+    "ball_digital": "5% weaker, with noise: the last 100 ms stay within 0.01 mm",
     "benchmark": "| 10 x 3 | pid_place |",
+    "cart_digital": "final position 1.00",
     "compare_methods": "ct.place_varga",
     "decouple_modes": "[0.183 0.183 0.    0.   ]",
     "frozen_time": "frozen poles at -2 and -3: |x| goes from 1 to 9",
@@ -21,8 +23,10 @@ PRINTS = {
     "paper_four_methods": "14 states: the three formulas agree: True",
     "paper_lecture": "F = 20, zero at -2",
     "paper_state_pid": "staged, implied pole 49",
-    "quickstart": "Pole placement for isolator, method robust",
+    "plate": "observer of 8 modes: least damping 0.20%",
+    "quickstart": "Pole placement for beam, method margin",
     "time_varying": "infinite at t = -1.60944",
+    "vehicle_schedule": "at 28 m/s the vehicle ends at y = 3.50 m",
 }
 
 

@@ -1,6 +1,6 @@
 """What all plots share: axes, the complex plane, legends, and python-control's conventions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import control as ct
@@ -80,11 +80,14 @@ class Plane:
         return self.ax.plot(points[seen].real, points[seen].imag, *style, **options)
 
     def note(self) -> None:
-        """Name what was left out."""
-        names = list(dict.fromkeys(show_pole(p, 3) for p in self.left_out if p.imag >= 0))
-        if names:
-            text = "not shown: " + (", ".join(names) if len(names) < 4 else "faster poles")
-            self.ax.text(0.02, 0.02, text, transform=self.ax.transAxes, size="small", color="0.3")
+        name_left_out(self.ax, self.left_out)
+
+
+def name_left_out(ax: Axes, poles: Iterable[complex]) -> None:
+    names = list(dict.fromkeys(show_pole(pole, 3) for pole in poles if pole.imag >= 0))
+    if names:
+        text = "not shown: " + (", ".join(names) if len(names) < 4 else "faster poles")
+        ax.text(0.02, 0.02, text, transform=ax.transAxes, size="small", color="0.3")
 
 
 def slow_group(sizes: Array) -> float:
@@ -124,7 +127,9 @@ def finish(axes: list[Axes], lines: list[list[Any]], title: str | None) -> ct.Co
     for place, ax in enumerate(axes):
         table[0, place] = lines[place]
         if 0 < len(ax.get_legend_handles_labels()[1]) <= _MOST_ENTRIES:
-            legends[0, place] = ax.legend(fontsize="small")
+            # In the middle of the unit circle, a legend's markers would pass for poles.
+            corner = "upper left" if ax.get_aspect() == 1 else "best"
+            legends[0, place] = ax.legend(fontsize="small", loc=corner)
     figure = axes[0].figure
     if title and isinstance(figure, Figure):
         figure.suptitle(literal(title))

@@ -70,6 +70,8 @@ def _draw_poles(ax: Any, before: Array, after: Array, dt: float) -> list[Any]:
     lines = plane.mark(before, "x", color="0.4", label="open loop")
     lines += plane.mark(after, "s", color="C3", mfc="none", label="closed loop")
     plane.note()
+    if not plane.circle:
+        ax.margins(y=0.3)  # room for the legend
     ax.set_title("Poles")
     return lines
 

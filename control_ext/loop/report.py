@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, field, fields
 from html import escape
 from typing import Any, ClassVar
@@ -180,11 +181,14 @@ class Report:
         for place, misfit in enumerate(() if self.misfit is None else self.misfit):
             if misfit > 1e-9:
                 notes[place] = f"{notes[place]} vector misfit {misfit:.2g}".strip()
-        rows = [["requested", "achieved", ""]] + [
-            [show_pole(requested, 8), show_pole(achieved, 8), note]
+        rows = [
+            (show_pole(requested, 8), show_pole(achieved, 8), note)
             for requested, achieved, note in zip(self.requested, self.achieved, notes, strict=True)
         ]
-        return _cut(rows)
+        own = [list(row) for row in rows if row[2] != "hardware"]
+        for row, count in Counter(row for row in rows if row[2] == "hardware").items():
+            own.append([*row[:2], "hardware" + f", {count} times" * (count > 1)])
+        return _cut([["requested", "achieved", ""], *own])
 
     def __repr__(self) -> str:
         tables, lines = self._sections()

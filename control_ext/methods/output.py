@@ -42,7 +42,11 @@ _MOST_STATES, _MOST_GAINS = 100, 1000
 _MOST_STARTS, _WORK, _LEAST_STARTS = 200, 5e5, 8
 # Solutions that are compared, and the steps that improve each, and the disk margin below which
 # that counts for more than the gain; by method.
-_EFFORT = {"auto": (4, 40, 0.5), "min_gain": (40, 200, 0.0)}
+_EFFORT = {"auto": (5, 40, 0.5), "min_gain": (40, 200, 0.0)}
+# Starts after which "auto" is content with fewer solutions.
+_PATIENCE = 50
+# What a solution counts for whose poles rounding alone moves too far, as with a huge gain.
+_SENSITIVE = 0.25
 # Most entries for which those steps are taken.
 _MOST_IMPROVED = 300
 # The other poles are to decay at this share of the slowest requested rate, or half the plant's own.
@@ -148,7 +152,7 @@ class _Search:
         if not len(poles):
             yield self._candidate(np.zeros(self.pattern.shape), poles, request)
             return
-        wanted, steps, margin = _EFFORT[request.method]
+        wanted, _, margin = _EFFORT[request.method]
         conditions = Conditions(self.system, poles, zero_floor(poles, A))
         rates = -growth(assignment.poles, bool(rest))
         decay = _DECAY * (rates[rates > 0].min() if (rates > 0).any() else zero_floor(poles, A))
@@ -157,43 +161,46 @@ class _Search:
         placed = np.r_[poles, self.unmoved]
         freedom = Freedom(self.system, conditions, self.pattern, self.units, placed, rest, decay)
         batch, nearest, starts, served = list[Candidate](), np.inf, list(self._starts()), False
-        merits: list[tuple[bool, bool, bool, float]] = []
+        merits, sound = list[tuple[bool, bool, bool, float]](), 0.0
+        enough = request.comfortable / 10 if request.method == "auto" else request.rtol
         for done, start in enumerate(starts, 1):
             advance("Searching for a gain", done, len(starts))
-            K = descend(conditions, start, self.pattern)
-            if K is not None and np.isfinite(K).all():
-                K, distance = refined(conditions, K, self.pattern)
-                miss = self._miss(K, poles)
-                nearest = min(nearest, miss)
-                if miss <= request.rtol or (distance < SOLUTION and miss < 1):
-                    better = K
-                    with suppress(np.linalg.LinAlgError):
-                        better = freedom.spend(
-                            K, steps * (self.pattern.sum() <= _MOST_IMPROVED), margin
-                        )
-                    for one in (
-                        [better]
-                        if self._miss(better, poles) <= request.comfortable
-                        else [better, K]
-                    ):
-                        batch.append(self._candidate(one, poles, request))
-                        disk = min(freedom.disk(one), margin) if margin else 0.0
-                        merits.append(self._merit(batch[-1], request, disk))
-            sound = sum(not any(merit[:2]) for merit in merits)
+            gains, miss = self._solutions(start, poles, freedom, request)
+            nearest = min(nearest, miss)
+            for K in gains:
+                batch.append(self._candidate(K, poles, request))
+                disk = min(freedom.disk(K), margin) if margin else 0.0
+                merits.append(self._merit(batch[-1], request, disk))
+            if gains and not any(merits[-1][:2]):
+                sound += 1 if self._miss(gains[-1], poles) <= enough else _SENSITIVE
             unique = bool(batch) and 1 in self.pattern.shape and self.pattern.sum() <= len(poles)
-            if sound >= wanted or unique or len(batch) >= 8 * wanted or done == len(starts):
+            rare = request.method == "auto" and sound >= 1 and done >= _PATIENCE
+            if sound >= wanted or unique or rare or len(batch) >= 8 * wanted or done == len(starts):
                 for best in sorted(range(len(batch)), key=merits.__getitem__):
                     served = True
                     yield batch[best]
-                    yield GoodEnough(
-                        request.comfortable / 10 if request.method == "auto" else request.rtol
-                    )
+                    yield GoodEnough(enough)
                 if unique:
                     return
                 yield GoodEnough(request.rtol)
-                batch, merits = [], []
+                batch, merits, sound = [], [], 0.0
         if not served:
             raise self._refusal(len(poles), len(starts), nearest)
+
+    def _solutions(
+        self, start: Array, poles: Array, freedom: Freedom, request: Request
+    ) -> tuple[list[Array], float]:
+        """The improved gain from this start, and the plain one if that misses; and its miss."""
+        K = descend(freedom.conditions, start, self.pattern)
+        if K is None or not np.isfinite(K).all():
+            return [], np.inf
+        K, distance = refined(freedom.conditions, K, self.pattern)
+        miss, better, (_, steps, margin) = self._miss(K, poles), K, _EFFORT[request.method]
+        if not (miss <= request.rtol or (distance < SOLUTION and miss < 1)):
+            return [], miss
+        with suppress(np.linalg.LinAlgError):
+            better = freedom.spend(K, steps * (self.pattern.sum() <= _MOST_IMPROVED), margin)
+        return [better] + [K] * (self._miss(better, poles) > request.comfortable), miss
 
     def _starts(self) -> Iterator[Array]:
         """No gain first, which tends to end at a small one; then gains of many sizes."""
