@@ -28,9 +28,9 @@ SIZES = [(4, 1), (4, 2), (10, 3), (20, 4), (50, 10), (100, 20), (200, 40), (500,
 PLACE_LIMIT, PLACE_TRACED = 100, 20
 
 
-def random_problem(n, m):
+def random_problem(n, m, seed=1):
     """A random plant, and its own poles mirrored into the left half plane and moved by 0.2."""
-    random = np.random.default_rng(1)
+    random = np.random.default_rng(seed)
     A, B = random.standard_normal((n, n)) / n**0.5, random.standard_normal((n, m))
     modes = np.linalg.eigvals(A)
     return A, B, -abs(modes.real) - 0.2 + 1j * modes.imag
@@ -78,6 +78,7 @@ def contenders(n, m):
     yield "state_place", partial(cx.state_place, *problem), state, poles
     yield "state_place, schur", partial(cx.state_place, *problem, method="schur"), state, poles
     yield "sdf_place", partial(cx.sdf_place, *problem), derivative, poles
+    yield "sdf_place, robust", partial(cx.sdf_place, *problem, method="robust"), derivative, poles
     yield "eigstruct_place", partial(cx.eigstruct_place, *problem), derivative, poles
     # With one integrator for each input, this closed loop has n states too.
     a, b, own = random_problem(n - m, m)
@@ -111,6 +112,18 @@ def size_table(sizes, budget):
                 f"| {condition:.3g} |",
                 flush=True,
             )
+
+
+def seed_table(sizes, seeds, budget):
+    """The speed of both searches varies with the problem."""
+    print("\n| states x inputs | median speed-up | least | most |\n|---|--:|--:|--:|")
+    for n, m in sizes:
+        ratios = []
+        for problem in (random_problem(n, m, seed) for seed in range(seeds)):
+            with threadpool_limits(1):
+                peer = timed(partial(ct.place, *problem), budget)[1]
+            ratios.append(peer / timed(partial(cx.state_place, *problem), budget)[1])
+        print(f"| {n} x {m} | {np.median(ratios):.3g} | {min(ratios):.3g} | {max(ratios):.3g} |")
 
 
 def partial_placement(masses, budget):
@@ -148,6 +161,7 @@ if __name__ == "__main__":
     budget = 0.01 if quick else 0.6
     # Accuracy is in the table, and fragility says nothing about a random plant.
     warnings.simplefilter("ignore")
-    size_table(SIZES[:3] if quick else SIZES, budget)
+    size_table(SIZES[:2] if quick else SIZES, budget)
+    seed_table(SIZES[:2] if quick else SIZES[:5], 2 if quick else 11, budget / 2)
     partial_placement(20 if quick else 500, budget)
     time_varying(budget)

@@ -12,7 +12,7 @@ beam = ct.ss(A, B, A[2:], B[2:], inputs=["f1", "f2"], outputs=["a1", "a2"], name
 
 board = cx.Hardware(dt=1e-3, delay=1e-3, lag=2e-3)  # 1 kHz, a sample late, through a 2 ms lag
 design = cx.sdf_place(beam, [-3 + 10j, -3 - 10j, -10 + 33j, -10 - 33j], hardware=board)
-cl = design.with_observer([-4 + 10j, -4 - 10j, -13 + 32j, -13 - 32j], name="beam")
+cl = design.with_observer([-4 + 10j, -4 - 10j, -13 + 32j, -13 - 32j])
 
 block = cl.controller()  # a discrete ct.StateSpace
 print(f"{block.input_labels} -> {block.output_labels}, every {block.dt} s")

@@ -10,7 +10,8 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 PRINTS = {
     "ball_sensor_lag": "sdf_place: lag_tolerant is False; rightmost pole 9.797e+04",
     "ball_digital": "5% weaker, with noise: the last 100 ms stay within 0.01 mm",
-    "benchmark": "| 10 x 3 | pid_place |",
+    "benchmark": "| 4 x 2 | pid_place |",
+    "benchmark_designs": "| 6, 4, 3 | 2 of 2 |",
     "cart_digital": "final position 1.00",
     "compare_methods": "ct.place_varga",
     "decouple_modes": "[0.183 0.183 0.    0.   ]",
@@ -36,7 +37,7 @@ def test_an_example_runs(name, tmp_path, monkeypatch, capsys):
     script = EXAMPLES / f"{name}.py"
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(EXAMPLES)
-    monkeypatch.setattr(sys, "argv", [name] + ["--quick"] * (name == "benchmark"))
+    monkeypatch.setattr(sys, "argv", [name] + ["--quick"] * name.startswith("benchmark"))
     runpy.run_path(script, run_name="__main__")
     assert PRINTS[name] in capsys.readouterr().out
     assert len(list(tmp_path.glob("*.png"))) == script.read_text("utf-8").count("savefig")

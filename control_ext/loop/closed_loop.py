@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..display.overview import plot_design
+from ..display.tables import is_named
 from ..numerics.feedback.law import Law
 from ..numerics.feedback.wiring import closed_system
 from ..numerics.linalg.dense import Array
@@ -351,7 +352,8 @@ class ClosedLoop(Result, ct.StateSpace):
             np.linalg.eigvals(driven.A[:n, :n]), [wiring.loop_rest] * wiring.law.integrators
         ]
         after = report.achieved[: len(report.achieved) - len(report.hardware)]
-        return plot_design(systems, (before, after), self.name, timepts, ax)
+        name = self.name if is_named(self.name) else report.plant_name
+        return plot_design(systems, (before, after), name, timepts, ax)
 
     def _repr_html_(self) -> str:
         return self.report._repr_html_() + (super()._repr_html_() or "")
