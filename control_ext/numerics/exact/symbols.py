@@ -75,6 +75,9 @@ class Field:
             terms = {tuple(map(int, k)): int(c) for k, c in factor.to_dict().items()}
             return sympy.Poly.from_dict(terms, *self.generators).as_expr()
 
-        return sympy.Mul(
-            int(number), *(expanded(factor) ** int(power) for factor, power in factors)
-        )
+        parts = [(expanded(factor), int(power)) for factor, power in factors]
+        odd = [place for place, (part, power) in enumerate(parts) if part.is_Add and power == 1]
+        if number < 0 and odd and parts[odd[0]][0].could_extract_minus_sign():
+            # k - m reads better than -(-k + m).
+            number, parts[odd[0]] = -number, (-parts[odd[0]][0], 1)
+        return sympy.Mul(int(number), *(part**power for part, power in parts))
