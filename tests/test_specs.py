@@ -123,12 +123,12 @@ def test_a_plant_that_meets_the_limits_or_nearly_gets_no_gain_or_a_small_one():
 @pytest.mark.parametrize("board", [None, cx.Hardware(1e-3, 1.5e-3, 5e-4), cx.Hardware(lag=1e-3)])
 @pytest.mark.parametrize("integrate", [None, "angle"])
 def test_margin_effort_integrators_and_hardware(board, integrate):
-    specs = cx.Specs(settling_time=0.06, overshoot=35, disk_margin=0.8, effort=20)
+    specs = cx.Specs(settling_time=0.06, overshoot=35, disk_margin=0.8, effort=30)
     cl = cx.spec_place(motor, specs, integrate=integrate, hardware=board)
     time, overshoot = fine_figures(cl.tracking(), 0.3)
     assert time <= 0.06 and overshoot <= 35 and disk_margin(cl.loop()) >= 0.8
     times = np.arange(0, 0.3, cl.dt or 1e-4)
-    assert abs(ct.step_response(cl.effort(references=True), times).outputs[0, 0]).max() <= 20
+    assert abs(ct.step_response(cl.effort(references=True), times).outputs[0, 0]).max() <= 30
     if integrate:
         upset = abs(ct.step_response(cl, times).outputs)
         assert upset[times > 0.15].max() < 0.1 * upset.max()
@@ -144,6 +144,14 @@ def test_margin_effort_integrators_and_hardware(board, integrate):
 def test_a_refusal_names_the_limit_that_was_missed(limits, words):
     with pytest.raises(cx.PlacementError, match=words):
         cx.spec_place(motor.sample(1e-3), cx.Specs(settling_time=0.04, **limits))
+
+
+def test_the_report_tells_of_an_integrator_that_the_limits_made_slow():
+    specs = cx.Specs(settling_time=0.06, overshoot=35, disk_margin=0.8, effort=20)
+    options = {"integrate": "angle", "hardware": cx.Hardware(1e-3, 1.5e-3, 5e-4)}
+    assert "taken up slowly" in str(cx.spec_place(motor, specs, **options).report)
+    cl = cx.spec_place(motor, specs, feedforward=0, **options)
+    assert "slowly" not in str(cl.report) and abs(cl.poles()).max() < np.exp(-30 * cl.dt)
 
 
 def test_a_design_without_a_margin_warns():

@@ -52,7 +52,8 @@ def spec_place(
         As for `pid_place`: the law gets these integrators.
     feedforward : float, default 1
         With `integrate`: the limits are for ``tracking(feedforward=...)``. With 1 the integrator
-        forces an overshoot, which takes effort to keep small; 0 gives a far gentler design.
+        forces an overshoot, which takes effort to keep small, or failing that a slow integrator;
+        0 gives a far gentler design.
     inputs, hardware, rtol, name, progress
         As for `state_place`.
 

@@ -20,6 +20,8 @@ from .margins import advice
 from .storage import frozen
 
 _MOST_ROWS, _MOST_COLUMNS = 24, 9
+# A pole this many times slower than the others draws a line of advice.
+_SLOWER = 30
 # Most states for which printing computes the margins.
 MOST_MEASURED = 200
 
@@ -169,6 +171,7 @@ class Report:
             if self.stable and details.order <= MOST_MEASURED:
                 figures += details.margins._rows()
                 lines = advice(details.margins, details.wiring, self.method)
+                lines += _slow_integrator(self.requested, details)
         return [*tables, (figures, False)], lines
 
     def _poles(self) -> list[list[str]]:
@@ -199,6 +202,17 @@ class Report:
         tables, lines = self._sections()
         body = [f"<b>{escape(self._title())}</b>", *(html_table(*table) for table in tables)]
         return html_page("".join(body + [f"<p>{escape(line)}</p>" for line in lines]))
+
+
+def _slow_integrator(poles: Array, details: Details) -> list[str]:
+    """Advice, if an integrator's pole is so slow that the step response hardly shows it."""
+    count, speeds = details.wiring.law.integrators, np.sort(abs(poles - details.wiring.loop_rest))
+    if not count or speeds[count] < _SLOWER * speeds[0]:
+        return []
+    return [
+        f"One pole is {speeds[count] / speeds[0]:.0f} times slower than the loop, so a load is "
+        "taken up slowly. With spec_place, pass feedforward=0 or relax a limit."
+    ]
 
 
 def stored_report(parts: dict[str, Any], sampled: bool) -> Report:

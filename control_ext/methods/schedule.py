@@ -29,8 +29,10 @@ from .choice import PLAIN
 # How far the eigenvectors are turned towards the normals over an axis, in the order of the tries.
 _PULLS = (0.0, 2.0, 8.0)
 # A try is the last if its error between the points is below this, and its condition number nowhere
-# so many times that of the middle point. Above the third figure, that error draws a warning.
+# so many times that of the first point. Above the third figure, that error draws a warning.
 _SMOOTH, _DRIFT, _TOO_COARSE = 1e-3, 3.0, 0.1
+# Where along the axes the design starts: from the next place too, while the error is this rough.
+_CENTRES, _ROUGH = (0.5, 0.2, 0.8), 1e-2
 # The inputs of a chain count so much in its length, beside what they do to dx/dt.
 _INPUT_SHARE = 1.0
 # A point whose gain is so many times the usual one has lost its inputs to rounding.
@@ -63,7 +65,7 @@ class Scheduler:
     def __init__(self, grid: Grid, request: Request) -> None:
         self.grid, self.request, self.rest = grid, request, request.rest
         self.points = (slice(None, None, 2),) * len(grid.axes)
-        self.centre = tuple(len(axis) // 4 for axis in grid.axes)
+        self.centre: tuple[int, ...] = ()
         self.A, self.wanted = grid.A - self.rest * np.eye(grid.A.shape[-1]), grid.poles - self.rest
 
     def _at(self, place: tuple[int, ...]) -> tuple[Plant, Request]:
@@ -165,15 +167,20 @@ class Scheduler:
 
     def place(self) -> Scheduled:
         """Design, check and warn."""
-        design, best = self._designed(tuple(2 * i for i in self.centre), self.request.method), None
-        for gains, drift in self._tries(design):
-            found, errors = self._poles(gains)
-            # A drift costs as much as it would cost in a plant that is 0.1% off.
-            score = np.nan_to_num(errors.max() + _SMOOTH * drift, nan=np.inf)
-            score += not errors[self.points].max() <= self.request.rtol
-            if best is None or score < best[0]:
-                best = score, gains, found, errors
-            if errors.max() < _SMOOTH and drift < _DRIFT:
+        best = None
+        for share in _CENTRES:
+            self.centre = tuple(int(share * len(axis) / 2) for axis in self.grid.axes)
+            design = self._designed(tuple(2 * i for i in self.centre), self.request.method)
+            for gains, drift in self._tries(design):
+                found, errors = self._poles(gains)
+                # A drift costs as much as it would cost in a plant that is 0.1% off.
+                score = np.nan_to_num(errors.max() + _SMOOTH * drift, nan=np.inf)
+                score += not errors[self.points].max() <= self.request.rtol
+                if best is None or score < best[0]:
+                    best = score, gains, found, errors
+                if errors.max() < _SMOOTH and drift < _DRIFT:
+                    break
+            if self.grid.B.shape[-1] == 1 or (best and best[3].max() < _ROUGH):
                 break
         assert best is not None
         _, gains, found, errors = best

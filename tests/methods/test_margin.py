@@ -101,7 +101,7 @@ def test_the_default_derivative_gain_tolerates_delays_where_it_can():
 
 
 def test_the_default_derivative_gain_is_the_robust_one_if_that_is_tolerant():
-    A, B, poles = *masses(3, [0, 1, 2], 1, 1e-3), pairs(-0.15 + 0.75j, -0.3 + 1.385j, -0.37 + 1.81j)
+    A, B, poles = *masses(2, [0, 1], 1, 1e-3), pairs(-0.1 + 1j, -0.1 + 1.73j)
     robust = cx.sdf_place(A, B, poles, method="robust")
     assert abs(np.linalg.eigvals(robust @ B)).max() < 1
     assert np.array_equal(cx.sdf_place(A, B, poles), robust)

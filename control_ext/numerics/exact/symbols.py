@@ -66,7 +66,8 @@ class Field:
             return sympy.Integer(entry or 0)
         if entry.size() > _MOST_TERMS:
             raise OverflowError("the expressions grow too long")
-        return self._factored(entry.top) / self._factored(entry.bottom)
+        sign = -1 if entry.bottom.leading_coefficient() < 0 else 1
+        return self._factored(sign * entry.top) / self._factored(sign * entry.bottom)
 
     def _factored(self, polynomial: Any) -> Any:
         number, factors = polynomial.factor()
