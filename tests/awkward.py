@@ -162,7 +162,13 @@ def verdict(one, **options):
 
 
 def rescuer(one):
-    """A named method or a peer that places the poles, if there is one."""
+    """A named method or a peer that places the poles, if there is one.
+
+    A peer's gain must hold with A one unit in the last place off too. Sampling a fixed mode leaves
+    it coupled by rounding errors alone, and a huge gain can move it through those.
+    """
+    signs = np.random.default_rng(0).choice([-np.inf, np.inf], one.A.shape)
+    twins = one, one._replace(A=np.nextafter(one.A, signs))
     pid = one.law.startswith("PI")
     others = ("robust", "min_gain", "schur", "frobenius", "companion", "unity_rank")
     for method in ("min_gain", "formula") if pid else others:
@@ -175,8 +181,8 @@ def rescuer(one):
             except (ValueError, ct.ControlDimension):
                 continue
         if np.isfinite(K).all():
-            error, boundary = errors(true_poles(one, K), one.poles, bool(one.dt))
-            if error <= RTOL and boundary <= 0.1:
+            found = (errors(true_poles(twin, K), one.poles, bool(one.dt)) for twin in twins)
+            if all(error <= RTOL and boundary <= 0.1 for error, boundary in found):
                 return f"ct.{peer.__name__}"
     return None
 
