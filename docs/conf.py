@@ -15,4 +15,4 @@ autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 # The classes inherit dozens of members, which python-control documents.
 numpydoc_show_class_members = False
-html_theme_options = {"page_width": "1100px"}
+html_theme_options = {"page_width": "1200px", "body_max_width": "none", "code_font_size": "0.8em"}

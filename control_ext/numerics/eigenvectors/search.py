@@ -138,9 +138,11 @@ class Search:
     def _further_rounds(self, stop: Stop) -> int:
         if self.weight:
             return _GAIN_ROUNDS
-        # The value is twice the logarithm of the condition number; up to (3 n)^2 that is benign.
-        easy = stop.settled and stop.value < 4 * np.log(3 * self.n)
-        return 0 if easy or self.n > _MOST_WHITENED else _CONDITION_ROUNDS
+        return 0 if self.is_easy(stop) or self.n > _MOST_WHITENED else _CONDITION_ROUNDS
+
+    def is_easy(self, stop: Stop) -> bool:
+        """Whether it settled at a condition number, exp(value / 2), below (3 n)^2."""
+        return stop.settled and stop.value < 4 * np.log(3 * self.n)
 
     def coefficients(self, x: Array, factors: list[Array] | None) -> list[Array]:
         """Each family's (chains, 1, freedom) coefficients, times a matrix for each chain."""
