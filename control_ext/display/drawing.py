@@ -128,7 +128,7 @@ def finish(axes: list[Axes], lines: list[list[Any]], title: str | None) -> ct.Co
         table[0, place] = lines[place]
         if 0 < len(ax.get_legend_handles_labels()[1]) <= _MOST_ENTRIES:
             # In the middle of the unit circle, a legend's markers would pass for poles.
-            corner = "upper left" if ax.get_aspect() == 1 else "best"
+            corner: Any = "upper left" if ax.get_aspect() == 1 else "best"
             legends[0, place] = ax.legend(fontsize="small", loc=corner)
     figure = axes[0].figure
     if title and isinstance(figure, Figure):
