@@ -48,7 +48,7 @@ from .numerics.polynomial import PolynomialMatrix
 from .parse.hardware import Hardware
 from .specs import Specs
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AccuracyWarning",

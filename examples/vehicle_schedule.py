@@ -32,6 +32,7 @@ _, loop = ct.create_statefbk_iosystem(vehicle, gains, **options)
 
 figure, panels = plt.subplots(1, 3, figsize=(13, 3.9), layout="constrained")
 schedule.plot(ax=panels[0])
+panels[0].set(xlabel="Speed (m/s)", title="The gains")
 times = np.linspace(0, 7, 200)
 for speed, style in ((10, "-"), (18, "--"), (28, ":")):
     desired = [speed * times, 3.5, 0, speed, 0]
