@@ -23,19 +23,19 @@ def place_static(call: Call, extras: dict[str, Any]) -> Any:
     options, inputs = call.options, extras["inputs"]
     given = {
         **extras,
-        **options,
-        "method": None,
-        "weight": None,
+        "move": options["move"],
+        "q": options["q"],
         "gain_weight": options["weight"] or None,
+        "name": call.name,
     }
     if has_symbols(call.plant, call.B, call.poles):
         law = "derivative" if call.derivative else "state"
-        return place_symbolic(law, *call[1:4], options["method"], {**given, "name": call.name})[0]
+        return place_symbolic(law, *call[1:4], options["method"], given)[0]
     if isinstance(call.plant, Structure):
-        refuse_beside("a Structure", {**given, "name": call.name}, [*extras, "name"])
+        refuse_beside("a Structure", given, [*extras, "name"])
         return place_structure(call)
     if is_descriptor(call.plant, extras["E"], options["move"]):
-        refuse_beside("E", {**given, "name": call.name}, ("inputs", "hardware", "pattern", "name"))
+        refuse_beside("E", given, ("inputs", "hardware", "pattern", "name"))
         return place_with_mass(call, extras["E"])
     model, (poles,) = call_form(call.function, call[1:3], {"poles": call.poles}, inputs=inputs)
     name, timing = system_name(model, call.name), read_hardware(extras["hardware"], model)

@@ -76,12 +76,11 @@ class Blocks:
         inputs, skip = self.references(rows) + self.measured, len(self.wiring.driven.A)
         return self.system(self.block(tau, feed), inputs, self.actuators, skip)
 
-    def sensed_plant(self, outputs: list[int]) -> ct.StateSpace:
-        """The driven plant with the measured signals, and then these of its outputs too."""
+    def sensed_plant(self) -> ct.StateSpace:
+        """The driven plant with the measured signals, and then its own outputs."""
         wiring, (C, D), labels = self.wiring, self.wiring.signals, self.measured.copy()
         rows = wiring.measured.tolist()
-        for output in outputs:
-            row, label = 2 * self.plant.nstates + output, self.plant.output_labels[output]
+        for row, label in enumerate(self.plant.output_labels, 2 * self.plant.nstates):
             twin = rows[labels.index(label)] if label in labels else None
             if twin is None or (C[twin] != C[row]).any() or (D[twin] != D[row]).any():
                 rows.append(row)

@@ -256,7 +256,7 @@ class ClosedLoop(Result, ct.StateSpace):
         control.StateSpace
             Its outputs are the signals that the controller measures, and then the plant's own.
         """
-        return self._blocks().sensed_plant(list(range(self.noutputs)))
+        return self._blocks().sensed_plant()
 
     def with_observer(
         self,

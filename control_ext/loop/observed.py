@@ -72,8 +72,10 @@ def observed(
         spectrum = Spectrum(np.r_[report.requested[:order], wanted], hardware=real)
         try:
             # The chain of a delay line says nothing about how sensitive the design's poles are.
-            found, whole_loop = wiring.estimator, closed_loop(wiring, controller(wiring))[0]
-            matrix = found.F if found and wiring.timing else whole_loop
+            if wiring.timing and wiring.estimator:
+                matrix = wiring.estimator.F
+            else:
+                matrix = closed_loop(wiring, controller(wiring))[0]
             by_parts = np.r_[report.achieved[:order], reached, real]
             outcome = confirm(wiring, spectrum, by_parts, matrix, request)
         except np.linalg.LinAlgError as error:

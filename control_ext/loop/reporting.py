@@ -44,7 +44,6 @@ def make_report(
         kept=spectrum.kept,
         added=spectrum.chosen[len(spectrum.chosen) - added :],
         implied=spectrum.implied,
-        observer=spectrum.observer,
         hardware=spectrum.hardware,
         cancelled=plant.cancelled,
         error=outcome.error,

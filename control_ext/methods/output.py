@@ -43,12 +43,12 @@ _MOST_STARTS, _WORK, _LEAST_STARTS = 200, 5e5, 8
 # Solutions that are compared, and the steps that improve each, and the disk margin below which
 # that counts for more than the gain; by method.
 _EFFORT = {"auto": (5, 40, 0.5), "min_gain": (40, 200, 0.0)}
+# Most entries for which those steps are taken.
+_MOST_IMPROVED = 300
 # Starts after which "auto" is content with fewer solutions.
 _PATIENCE = 50
 # What a solution counts for whose poles rounding alone moves too far, as with a huge gain.
 _SENSITIVE = 0.25
-# Most entries for which those steps are taken.
-_MOST_IMPROVED = 300
 # The other poles are to decay at this share of the slowest requested rate, or half the plant's own.
 _DECAY = 0.2
 # A mode that no random gain moves by this share of the plant's size is fixed by the pattern.

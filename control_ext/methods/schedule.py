@@ -1,6 +1,6 @@
 """Gains over a grid of operating points, which vary so smoothly that they can be interpolated.
 
-The design at the middle point goes through the pipeline, and is carried to the others. Every point
+The design at one point goes through the pipeline, and is carried to the others. Every point
 is checked; one that fails goes through the pipeline too, which serves or refuses it by name.
 """
 
@@ -33,8 +33,6 @@ _PULLS = (0.0, 2.0, 8.0)
 _SMOOTH, _DRIFT, _TOO_COARSE = 1e-3, 3.0, 0.1
 # Where along the axes the design starts: from the next place too, while the error is this rough.
 _CENTRES, _ROUGH = (0.5, 0.2, 0.8), 1e-2
-# The inputs of a chain count so much in its length, beside what they do to dx/dt.
-_INPUT_SHARE = 1.0
 # A point whose gain is so many times the usual one has lost its inputs to rounding.
 _LOST = 1e11
 # A point whose error is this far below rtol needs no closer check.
@@ -114,7 +112,7 @@ class Scheduler:
         A, B = A * units.T / units, B / units
         sizes = np.linalg.norm(B, axis=-2).reshape(-1, B.shape[-1]).max(axis=0)
         speed = abs(self.wanted[self.points][self.centre]).max() or 1.0
-        factors = speed / _INPUT_SHARE / np.where(sizes > 0, sizes, 1.0)
+        factors = speed / np.where(sizes > 0, sizes, 1.0)
         F, B = shifted(design.outcome.matrix, self.rest) * units.T / units, B * factors
         K = np.linalg.lstsq(B[self.centre], A[self.centre] - F)[0]
         for blocks in self._structures(design):

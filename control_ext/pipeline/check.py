@@ -42,7 +42,6 @@ class Spectrum(NamedTuple):
     implied: Array = NO_POLES
     unlisted: Array = NO_POLES
     kept: Array = NO_POLES
-    observer: Array = NO_POLES
     hardware: Array = NO_POLES
 
 

@@ -7,9 +7,8 @@ signals are read just before the input changes.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import expm, lapack
 
-from ..linalg.dense import Array
+from ..linalg.dense import Array, exponential
 
 # A delay within this share of a sample of a whole number of them is that number.
 _WHOLE = 1e-9
@@ -84,11 +83,7 @@ def _held(A: Array, B: Array, time: float) -> tuple[Array, Array]:
     n, m = B.shape
     if not time:
         return np.eye(n), np.zeros((n, m))
-    whole = np.vstack([np.hstack([A, B]), np.zeros((m, n + m))]) * time
-    # SciPy's expm does not balance, and its errors are relative to the largest entry.
-    floored = whole + np.eye(n + m)
-    scale = lapack.dgebal(floored, scale=1, permute=0)[3]
-    step = expm(whole * scale / scale[:, None]) * scale[:, None] / scale
+    step = exponential(np.vstack([np.hstack([A, B]), np.zeros((m, n + m))]) * time)
     return step[:n, :n], step[:n, n:]
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 
 from ...runtime.progress import advance
 from ..linalg.dense import Array, shifted
-from ..linalg.spectrum import match
+from ..linalg.spectrum import growth_from_rest, match
 from .law import Law
 from .wiring import Wiring, closed_loop, controller, without_model
 
@@ -48,19 +48,16 @@ class _Search:
         F, G, C = without_model(wiring, F, G[:, -n:], np.vstack([np.eye(n, len(F)), inputs]))
         return F, G, C, through[wiring.actuators] @ D[outputs:, -n:]
 
-    def growth(self, poles: Array) -> Array:
-        """Positive for an unstable pole; a discrete one has 1 taken off."""
-        return poles.real + self.wiring.loop_rest * abs(poles) ** 2 / 2
-
     def instability(self, error: Array) -> float:
         self.work -= 1
         try:
-            return float(self.growth(np.linalg.eigvals(self.loop(error)[0])).max())
+            poles = np.linalg.eigvals(self.loop(error)[0])
         except np.linalg.LinAlgError:
             return 1.0
+        return float(growth_from_rest(poles, self.wiring.loop_rest).max())
 
-    def slopes(self, error: Array) -> tuple[Array, Array, Array, Array]:
-        """The poles, their growth, and factors whose outer product is its derivative."""
+    def slopes(self, error: Array) -> tuple[Array, Array, Array]:
+        """The growth of the poles, and factors whose outer product is its derivative."""
         self.work -= 2
         F, G, C, _ = self.loop(error)
         poles, left, right = eig(F, left=True)
@@ -68,7 +65,11 @@ class _Search:
         poles, left, right = poles[upper], left[:, upper].conj().T, right[:, upper].T
         overlap = (left * right).sum(axis=1)
         factor = (1 + self.wiring.loop_rest * poles.conj()) / np.where(overlap, overlap, 1e-300)
-        return poles, self.growth(poles), factor[:, None] * (left @ G), right @ C.T
+        return (
+            growth_from_rest(poles, self.wiring.loop_rest),
+            factor[:, None] * (left @ G),
+            right @ C.T,
+        )
 
     def slope(self, push: Array, seen: Array) -> Array:
         return np.outer(push, seen).real * self.entries
@@ -96,7 +97,7 @@ class _Search:
             if self.work <= 0:
                 break
             try:
-                _, growth, push, seen = self.slopes(size * trial)
+                growth, push, seen = self.slopes(size * trial)
             except np.linalg.LinAlgError:
                 break
             if growth.max() > 0:
@@ -134,7 +135,7 @@ class _Search:
         return sorted(found, key=lambda entry: entry[0])[:2]
 
     def run(self) -> None:
-        _, growth, push, seen = self.slopes(0 * self.entries)
+        growth, push, seen = self.slopes(0 * self.entries)
         reach = [abs(self.slope(*pair)).sum() for pair in zip(push, seen, strict=True)]
         guesses = -growth / (np.array(reach) + 1e-300)
         order = np.argsort(guesses, kind="stable")[:_STARTS]

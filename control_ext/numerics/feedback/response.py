@@ -4,9 +4,8 @@ python-control's own stops at 5000 samples, and at 25 s where all poles are real
 """
 
 import numpy as np
-from scipy.linalg import expm, lapack
 
-from ..linalg.dense import Array
+from ..linalg.dense import Array, exponential
 from .law import Matrices
 
 # Time constants after which a stable response has settled, and an unstable one has shown itself.
@@ -49,8 +48,7 @@ def step_states(A: Array, B: Array, dt: float, step: float, points: int) -> Arra
         whole[n:, n:] = np.eye(m)
         transition = np.linalg.matrix_power(whole, round(step / dt))
     else:
-        scale = lapack.dgebal(whole * step + np.eye(n + m), scale=1, permute=0)[3]
-        transition = expm(whole * (step * scale / scale[:, None])) * scale[:, None] / scale
+        transition = exponential(whole * step)
     states = np.eye(n + m, m, -n)
     while states.shape[1] < points * m:
         states = np.hstack([states, transition @ states])

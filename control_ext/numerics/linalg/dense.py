@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import expm, lapack
 
 Array = NDArray[Any]
 
@@ -110,3 +110,9 @@ def is_regular(A: Array) -> bool:
     except np.linalg.LinAlgError:
         return False
     return bool(1e3 * len(A) * EPS * radius < 1)
+
+
+def exponential(M: Array) -> Array:
+    """exp(M), in balanced units: SciPy's errors are relative to the largest entry."""
+    scale = lapack.dgebal(M + np.eye(len(M)), scale=1, permute=0)[3]
+    return expm(M * scale / scale[:, None]) * scale[:, None] / scale

@@ -37,6 +37,11 @@ def scales(poles: Array, floor: float = 0.0) -> Array:
     return size
 
 
+def growth_from_rest(offsets: Array, rest: float) -> Array:
+    """Positive for an unstable pole, given as seen from rest; smooth, and exact beside z = 1."""
+    return offsets.real + rest * abs(offsets) ** 2 / 2
+
+
 def zero_floor(chosen: Array, A: Array, rest: float = 0.0) -> float:
     """The scale of a pole at rest: the slowest chosen one, or if all rest, that of a slow plant."""
     if chosen.any():

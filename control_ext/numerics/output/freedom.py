@@ -11,7 +11,7 @@ from ..feedback.frequency import boundary_points, frequency_grid
 from ..feedback.law import Matrices
 from ..feedback.margins import scaled_norms
 from ..linalg.dense import Array
-from ..linalg.spectrum import match
+from ..linalg.spectrum import growth_from_rest, match
 from .conditions import Conditions, motions
 from .search import SOLUTION, in_gains, refined
 
@@ -53,7 +53,7 @@ class Freedom:
         modes, left, right = eig(closed_matrix(self.system, K), left=True)
         own = np.setdiff1d(np.arange(len(modes)), match(self.poles, modes))
         modes, left, right = modes[own], left[:, own].conj().T, right[:, own].T
-        growth = (modes.real + self.rest * abs(modes) ** 2 / 2) / self.decay
+        growth = growth_from_rest(modes, self.rest) / self.decay
         weights = np.exp(_SHARP * (growth - growth.max()))
         shares = weights * (1 + self.rest * modes.conj()) / (left * right).sum(axis=1)
         push = left @ B @ np.linalg.inv(np.eye(len(K)) + K @ D)
@@ -75,7 +75,7 @@ class Freedom:
     def boundary(self, K: Array) -> Array | None:
         """The `motions` at the frequencies of this gain's loop; None if that is not stable."""
         poles = np.linalg.eigvals(closed_matrix(self.system, K)).astype(complex)
-        if not (poles.real + self.rest * abs(poles) ** 2 / 2 < -1e-9 * abs(poles).max()).all():
+        if not (growth_from_rest(poles, self.rest) < -1e-9 * abs(poles).max()).all():
             return None
         omega = frequency_grid(poles + self.rest, bool(self.rest), 8, np.array([-1, 0, 1]), 30)
         return motions(self.system, boundary_points(omega, bool(self.rest)))[0]
