@@ -1,7 +1,7 @@
 """Record a release: `python make_release.py NAME`, with that release installed.
 
-It writes NAME.json, the interface, and NAME.pickle, one result of each kind beside the plain data
-that it holds. Files of past releases are never made anew.
+It writes NAME.json, the interface; NAME.pickle, one result of each kind beside the plain data that
+it holds; and NAME.npz, some gains with their problems. Files of past releases are never made anew.
 """
 
 import inspect
@@ -54,6 +54,22 @@ def results():
         "polynomial": cx.coprime_factors(beam)[0],
         "refusal": cx.UncontrollableError("stuck", [-1]),
     }
+
+
+def gains():
+    """Those of the named methods that rounding does not change, on plants of 4 to 10 states."""
+    found = {}
+    for n, m, count in ((4, 2, 5), (6, 2, 5), (8, 3, 10), (10, 3, 30)):
+        random = np.random.default_rng(n)
+        A, B = random.standard_normal((count, n, n)) / n**0.5, random.standard_normal((count, n, m))
+        modes = np.linalg.eigvals(A)
+        poles = -abs(modes.real) - 0.2 + 1j * modes.imag
+        found |= {f"{n} A": A, f"{n} B": B, f"{n} poles": poles}
+        for place in (cx.state_place, cx.sdf_place):
+            for method in ("robust", "schur"):
+                own = [place(*problem, method=method) for problem in zip(A, B, poles, strict=True)]
+                found[f"{n} {place.__name__} {method}"] = np.array(own)
+    return found
 
 
 def members(result):
@@ -109,3 +125,4 @@ if __name__ == "__main__":
     stem.with_suffix(".json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     stored = {name: (pickle.dumps(result, 4), contents(result)) for name, result in made.items()}
     stem.with_suffix(".pickle").write_bytes(pickle.dumps(stored, 4))
+    np.savez_compressed(stem.with_suffix(".npz"), **gains())

@@ -84,6 +84,17 @@ def test_a_stored_design_still_works(name):
     assert_close(result.tracking().dcgain(), np.eye(2))
 
 
+@pytest.mark.filterwarnings("ignore::control_ext.FragilityWarning")
+@pytest.mark.parametrize("method", ["robust", "schur"])
+@pytest.mark.parametrize("function", ["state_place", "sdf_place"])
+@pytest.mark.parametrize("n", [4, 6, 8, 10])
+def test_a_named_method_keeps_its_gains(n, function, method):
+    with np.load(DATA / "release_b20dd98.npz") as stored:
+        parts = [stored[f"{n} {part}"] for part in ("A", "B", "poles", f"{function} {method}")]
+    for A, B, poles, K in zip(*parts, strict=True):
+        assert_close(getattr(cx, function)(A, B, poles, method=method), K, 1e-6)
+
+
 @pytest.mark.parametrize("name", cx.__all__)
 def test_help_shows_a_short_signature(name):
     item = getattr(cx, name)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
+from scipy.linalg.blas import ddot, dgemm
 
 from ..linalg.dense import Array
 
@@ -101,7 +102,7 @@ class Conditioning:
             variable, row, chain = batch.variables.stop, batch.rows.stop, chain + batch.chains
             self.batches.append(batch)
         together = self.owner[:, None] == self.owner
-        self.mean = together / together.sum(axis=0)
+        self.mean, self.ones = together / together.sum(axis=0), np.ones(n)
         self.anchored = [batch for batch in self.batches if batch.anchors is not None]
         self.map, width = None, self.batches[0].width
         if variable * n * width <= _MOST_DENSE:
@@ -118,16 +119,16 @@ class Conditioning:
 
     def plain(self, x: Array) -> tuple[float, Callable[[], Array]]:
         """The objective with no weight and no anchors, in as few calls of NumPy as can be."""
-        Y, mean = self.rows(x), self.mean
-        W = _inverse(Y.T)
-        lengths, duals = mean.dot(np.vecdot(Y, Y)), np.vecdot(W, W)
-        total = float(lengths.dot(duals))
+        V, mean = self.rows(x).T, self.mean
+        W = _inverse(V)
+        lengths, duals = self.ones.dot(V * V).dot(mean), (W * W).dot(self.ones)
+        total = ddot(lengths, duals)
 
         def gradient() -> Array:
-            turned = W.T
-            slope = mean.dot(duals)[:, None] * Y
-            slope -= W.dot((turned * lengths).dot(W))
-            return self.pulled_back(slope) * (2 / total)
+            factor, turned = 2 / total, W.T
+            gram = (turned * lengths).dot(W)
+            slope = dgemm(-factor, gram.T, W, factor, V * mean.dot(duals), 0, 1, 1)
+            return self.pulled_back(slope.T)
 
         return log(total) if 0 < total < inf else inf, gradient
 

@@ -23,9 +23,6 @@ _EFFORT = (
     (64, 1, 1, 3),
     (np.inf, 1, 1, 0),
 )
-# At these orders so many points are tried that, if the first descent ends well conditioned, a
-# second one wins 0.1% on average, for a third more time.
-_CONTENT = range(6, 11)
 # One round ranks the valleys of the condition number well, and those of the gain only roughly: so
 # many of the latter are followed to their end.
 _GAIN_FINALISTS = 8
@@ -98,12 +95,8 @@ def choose_vectors(form: Staircase, groups: list[Group], goal: Goal) -> list[Arr
         views = search.gain_scaled(4 if scattered > 4 else 1)
         points = random_starts(search.families, max(scattered, len(views)))
         scatter = list(zip(cycle([*views[::-1], search]), points))
-    stops, best = [], np.inf
-    for view, start in [(search, start) for start in starts] + scatter:
-        stops.append((view, view.descend(start, np.inf if goal.weight else best)))
-        best = min(best, stops[-1][1].value)
-        if n in _CONTENT and not goal.weight and search.is_easy(stops[0][1]):
-            break
+    runs = [(search, start) for start in starts] + scatter
+    stops = [(view, view.descend(start)) for view, start in runs]
     stops.sort(key=lambda stop: stop[1].value)
     ends = [view.finish(stop) for view, stop in stops[: _GAIN_FINALISTS if goal.weight else 1]]
     coefficients = min(ends, key=lambda end: end[0])[1]

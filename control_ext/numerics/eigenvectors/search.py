@@ -107,11 +107,11 @@ class Search:
             searches.append(self.changed(factors))
         return searches
 
-    def descend(self, point: list[Array], to_beat: float = np.inf) -> Stop:
+    def descend(self, point: list[Array]) -> Stop:
         """One round, from the coefficients of each family."""
         x, whole = np.concatenate([part.ravel().view(float) for part in point]), self.objective
         objective = whole if self.weight or whole.anchored else whole.plain
-        x, value, settled = descend(objective, x, _STEPS, self.flat, to_beat=to_beat)
+        x, value, settled = descend(objective, x, _STEPS, self.flat)
         return Stop(value, x, settled)
 
     def finish(self, stop: Stop) -> tuple[float, list[Array]]:
@@ -138,11 +138,9 @@ class Search:
     def _further_rounds(self, stop: Stop) -> int:
         if self.weight:
             return _GAIN_ROUNDS
-        return 0 if self.is_easy(stop) or self.n > _MOST_WHITENED else _CONDITION_ROUNDS
-
-    def is_easy(self, stop: Stop) -> bool:
-        """Whether it settled at a condition number, exp(value / 2), below (3 n)^2."""
-        return stop.settled and stop.value < 4 * np.log(3 * self.n)
+        # The value is twice the logarithm of the condition number; up to (3 n)^2 that is benign.
+        easy = stop.settled and stop.value < 4 * np.log(3 * self.n)
+        return 0 if easy or self.n > _MOST_WHITENED else _CONDITION_ROUNDS
 
     def coefficients(self, x: Array, factors: list[Array] | None) -> list[Array]:
         """Each family's (chains, 1, freedom) coefficients, times a matrix for each chain."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from math import inf
 
 import numpy as np
-from scipy.linalg.blas import dger
+from scipy.linalg.blas import ddot, dger, dscal
 
 from ...runtime.progress import advance
 from .dense import Array
@@ -16,10 +16,10 @@ from .dense import Array
 # Returns the value, and a function for the gradient, which a rejected step never calls.
 Objective = Callable[[Array], tuple[float, Callable[[], Array]]]
 
+# A step that wins too little is shortened, at most so often.
+_MOST_TRIES = 12
 # A step is tripled, at most so often, while the slope at its end has this share of the first.
 _MOST_STRETCHES, _STILL_STEEP = 4, 0.7
-# A descent hardly ever wins more than this, and so many times what its last three steps did.
-_LOST_CAUSE, _CATCHING_UP = 0.02, 6.0
 # Variables times steps that pass between two reports of progress.
 _SILENT = 1000
 
@@ -30,13 +30,10 @@ def descend(
     steps: int,
     flat: float,
     kinked: bool = False,
-    to_beat: float = inf,
 ) -> tuple[Array, float, bool]:
     """Go downhill for at most `steps` steps, from a point where the Hessian is about I.
 
     Returns the point, its value, and whether three steps in a row won less than `flat` in all.
-
-    It gives up once it is too slow to reach the value `to_beat`.
 
     A `kinked` objective is steep across its valleys and flat along them. The first guess of its
     Hessian is kept, as in full BFGS, and a step that still runs downhill is made longer.
@@ -49,20 +46,21 @@ def descend(
     moves, changes = np.empty((2, steps, len(x)))
     curvatures = np.empty(steps)
     values, stored, scale, quiet = [value], 0, 1.0, 1 + _SILENT // len(x)
+    tries, stretches = range(_MOST_TRIES), range(_MOST_STRETCHES * kinked)
     for done in range(steps):
         if not done % quiet:
             advance("Choosing eigenvectors", done, steps)
         if stored:
             S, Y = moves[:stored], changes[:stored]
             p = S.dot(slope)
-            step = (p.dot(Y) - slope) * scale
+            step = dscal(scale, p.dot(Y) - slope)
             step -= (curvatures[:stored] * p + Y.dot(step)).dot(S)
         else:
             step = slope * -scale
-        expected = float(step.dot(slope))
+        expected = ddot(step, slope)
         if stored > 1 and -expected < flat / 10 and values[-2] - value < flat:
             return x, value, True
-        for _ in range(12):
+        for _ in tries:
             trial = x + step
             reached, gradient = objective(trial)
             if reached <= value + 1e-4 * expected and expected < 0:
@@ -74,7 +72,7 @@ def descend(
         else:
             return x, value, True
         ahead = None
-        for _ in range(_MOST_STRETCHES * kinked):
+        for _ in stretches:
             ahead = gradient()
             if step.dot(ahead) > _STILL_STEEP * expected:
                 break
@@ -85,20 +83,18 @@ def descend(
             reached, gradient, ahead = further, its_gradient, None
         x, value = trial, reached
         values.append(value)
-        if len(values) > 3 and (won := values[-4] - value) < flat:
+        if len(values) > 3 and values[-4] - value < flat:
             return x, value, True
-        if len(values) > 3 and value - to_beat > _LOST_CAUSE + _CATCHING_UP * won:
-            return x, value, False
         before, slope = slope, gradient() if ahead is None else ahead
         change = slope - before
-        curvature = float(step.dot(change))
+        curvature = ddot(step, change)
         if curvature > -1e-8 * expected:
-            step = step / curvature
+            step = dscal(1 / curvature, step)
             if stored:
                 dger(-1.0, step, S.dot(change), 1, 1, S.T, 1, 1, 1)
             moves[stored], changes[stored], curvatures[stored] = step, change, curvature
             if not kinked:
-                scale = curvature / float(change.dot(change))
+                scale = curvature / ddot(change, change)
             stored += 1
         else:
             scale *= 2
