@@ -50,7 +50,9 @@ _SAFER_WEIGHTS = (0.999, 0.99, 0.9, 0.5)
 _GAIN_RULES = 0.5
 
 
-def auto_candidates(assignment: Assignment, request: Request) -> Candidates:
+def auto_candidates(
+    assignment: Assignment, request: Request, designer: Designer | None = None
+) -> Candidates:
     form = assignment.reduced.form
     if form.rank == 1:
         if form.size > _MOST_EXACT:
@@ -59,7 +61,7 @@ def auto_candidates(assignment: Assignment, request: Request) -> Candidates:
             yield GoodEnough(np.inf if form.size > _MOST_EXACT_IF_NEEDED else request.rtol)
         yield from _unique(assignment, request, "ackermann")
         return
-    designer = Designer(assignment, request)
+    designer = designer or Designer(assignment, request)
     if designer.fits():
         yield from _by_eigenvectors(designer, request.gain_weight)
     yield from remedies(assignment, request)
@@ -82,12 +84,14 @@ def remedies(assignment: Assignment, request: Request) -> Candidates:
         yield from _least_gains(Designer(assignment, request._replace(method="min_gain")), 1.0)
 
 
-def optimised_candidates(assignment: Assignment, request: Request) -> Candidates:
+def optimised_candidates(
+    assignment: Assignment, request: Request, designer: Designer | None = None
+) -> Candidates:
     """Those of "robust" and "min_gain"."""
     if assignment.reduced.form.rank == 1:
         return _unique(assignment, request, request.method)
     weight = 1.0 if request.method == "min_gain" else request.gain_weight
-    return _by_eigenvectors(Designer(assignment, request), weight)
+    return _by_eigenvectors(designer or Designer(assignment, request), weight)
 
 
 def _unique(assignment: Assignment, request: Request, name: str) -> Candidates:

@@ -79,6 +79,7 @@ class Designer:
         self.indices = assignment.reduced.form.indices
         self.shortest = jordan_chains(assignment.poles, self.indices) or []
         self.metric = assignment.reduced.metric()
+        self._known: dict[tuple[tuple[Chain, ...], float, bool], list[Candidate]] = {}
 
     def fits(self) -> bool:
         """Whether the admissible subspaces fit in memory."""
@@ -103,7 +104,14 @@ class Designer:
     def goal(self, weight: float) -> Goal:
         return Goal(self.metric, weight, self.request.derivative)
 
-    def solved(self, chains: list[Chain], goal: Goal) -> Iterator[Candidate]:
+    def solved(self, chains: list[Chain], goal: Goal) -> list[Candidate]:
+        """The design, if there is one. The search for margins asks for it before "robust" does."""
+        key = tuple(chains), goal.weight, goal.metric is None
+        if key not in self._known:
+            self._known[key] = list(self._solve(chains, goal))
+        return self._known[key]
+
+    def _solve(self, chains: list[Chain], goal: Goal) -> Iterator[Candidate]:
         reduced, request = self.assignment.reduced, self.request
         K, eigenvectors = optimise(
             reduced, chains, chain_spaces(reduced.form, chains, request.rest), goal
@@ -117,7 +125,7 @@ class Designer:
     def chosen(self, radius: float, goal: Goal) -> Candidate | None:
         """The design with the shortest chains, unless those rest on a barely reachable state."""
         reduced, tried = self.assignment.reduced, [self.chains(radius, self.indices)]
-        best = next(self.solved(tried[0], goal), None)
+        best = next(iter(self.solved(tried[0], goal)), None)
         if radius or len(set(self.assignment.poles.tolist())) < reduced.form.size:
             slow = self.request.rest and abs(self.assignment.poles - 1).min() < _NEAR_REST
             worth = _WORTH_IF_SAMPLED if slow else _WORTH_LONGER_CHAINS

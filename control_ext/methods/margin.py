@@ -50,29 +50,31 @@ def margin_candidates(assignment: Assignment, request: Request) -> Candidates:
             f"method 'margin' is for up to {_MOST_STATES} placed poles, not {form.size}. Place "
             "fewer with move=, or use 'robust'."
         )
+    designer = None
     if form.rank > 1:
-        yield from _by_margin(assignment, request, by_default=False)
-    for candidate in optimised_candidates(assignment, request):
+        yield from _by_margin(designer := Designer(assignment, request), by_default=False)
+    for candidate in optimised_candidates(assignment, request, designer):
         yield candidate._replace(method="margin") if isinstance(candidate, Candidate) else candidate
 
 
 def tolerant_candidates(assignment: Assignment, request: Request) -> Candidates:
     """Those of "auto" after any of "margin" that beat a first one that is not tolerant."""
-    form = assignment.reduced.form
+    form, designer = assignment.reduced.form, None
     if form.rank > 1 and form.size <= _MOST_BY_DEFAULT and not request.gain_weight:
-        yield from _by_margin(assignment, request, by_default=True)
-    yield from auto_candidates(assignment, request)
+        yield from _by_margin(designer := Designer(assignment, request), by_default=True)
+    yield from auto_candidates(assignment, request, designer)
 
 
-def _by_margin(assignment: Assignment, request: Request, by_default: bool) -> Candidates:
+def _by_margin(designer: Designer, by_default: bool) -> Candidates:
     """Nothing, if the robust design is the one to take."""
+    assignment, request = designer.assignment, designer.request
     poles, reduced, rest = assignment.poles, assignment.reduced, request.rest
     if not clearly_stable(poles, bool(rest), rest or abs(poles).max()).all():
         return
     if not by_default and _has_poles(assignment, request):
         yield Candidate("margin", np.zeros(reduced.source[1].shape[::-1]))
         yield GoodEnough(request.rtol)
-    designer, judge = Designer(assignment, request), _Judge(assignment, request)
+    judge = _Judge(assignment, request)
     robust = designer.chosen(_JOINED, designer.goal(0.0))
     if robust is None or robust.eigenvectors is None:
         return
