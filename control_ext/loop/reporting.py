@@ -29,7 +29,7 @@ def make_report(
     stable = is_stable(outcome.requested, outcome.achieved, sampled)
     # Rounding may put a pole that belongs on the boundary to either side of it.
     unstable = not stable and _is_unstable(outcome)
-    step = step or (1.0 if plant.system is None else float(plant.system.dt) or 1.0)
+    step = step or plant.step
     Ki = None if law.Ki is None else law.Ki / step
     figures: dict[str, Any] = {
         "gain_norm": norm(np.hstack([K for K in (law.Kp, Ki, law.Kd) if K is not None])),

@@ -38,6 +38,11 @@ class Plant(NamedTuple):
         """Where an integrator's pole is: s = 0, or z = 1."""
         return float(bool(self.discrete))
 
+    @property
+    def step(self) -> float:
+        """The factor between Ki and what its integrators add up: the sampling time, or 1."""
+        return 1.0 if self.system is None else float(self.system.dt or 1.0)
+
 
 def state_matrix(A: Any) -> Array:
     """A square real matrix with at least one state."""

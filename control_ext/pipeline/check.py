@@ -87,9 +87,20 @@ def assess(plant: Plant, law: Law, spectrum: Spectrum, request: Request) -> Outc
 
 
 def without_rounding(plant: Plant, outcome: Outcome, request: Request) -> Outcome:
-    """The outcome with the poles that the gain really has."""
-    achieved = precise_poles(plant.A, plant.B, outcome.law, request.rest)
-    return compared(plant, outcome.law, outcome.spectrum, outcome.matrix, achieved, request)
+    """The outcome with the poles that the gain really has.
+
+    A caller may run the law's own integrators, or build one for each input from Ki, which is
+    rounded once more. The worse of the two counts; spare integrators rest, and are left out.
+    """
+    law, sums = outcome.law, plant.step * np.eye(plant.B.shape[1])
+    forms, outcomes = [law], []
+    if law.Ki is not None and law.Kz is not None and not np.array_equal(law.Kz, sums):
+        forms.append(law._replace(Kz=sums, Cz=law.Ki / plant.step))
+    for form in forms:
+        poles = precise_poles(plant.A, plant.B, form, request.rest)
+        poles = poles[match(outcome.requested, poles)]
+        outcomes.append(compared(plant, law, outcome.spectrum, outcome.matrix, poles, request))
+    return max(outcomes, key=lambda own: own.miss)
 
 
 def compared(

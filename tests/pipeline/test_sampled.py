@@ -5,8 +5,21 @@ import numpy as np
 import pytest
 
 import control_ext as cx
+from control_ext.numerics.feedback.law import Law
+from control_ext.parse.plant import from_system
+from control_ext.pipeline.check import Spectrum, assess, without_rounding
+from control_ext.pipeline.request import Request
 from tests import awkward
-from tests.support import masses, nearest, pairs, random_problem, recorded, system, with_fixed_modes
+from tests.support import (
+    masses,
+    nearest,
+    pairs,
+    random_problem,
+    recorded,
+    seeds,
+    system,
+    with_fixed_modes,
+)
 
 RATES = 10.0 ** -np.arange(1, 7)
 SPRING = system([[0, 1], [-4, -0.2]], [[0], [1]], [[1, 0]])
@@ -148,3 +161,22 @@ def test_bare_matrices_do_not_warn_of_poles_that_either_timebase_allows(poles):
 def test_a_pole_on_the_boundary_is_not_stable():
     cl = cx.state_place(SPRING, [0, -1])
     assert not cl.report.stable and "boundary" in str(cl.report) and cl.margins().disk == 0
+
+
+@pytest.mark.filterwarnings("ignore::control_ext.AccuracyWarning")
+@seeds(10)
+def test_the_exact_check_covers_the_integral_gain_as_it_is_handed_out(seed):
+    A, B, poles = awkward.plain(np.random.default_rng(seed), 7, 1)
+    one = awkward.Problem("plain", "PI", A, B, np.r_[poles, -3] + 0j).sampled(0.03)
+    sampled = ct.ss(one.A, one.B, np.eye(7), 0, one.dt)
+    cl = cx.pid_place(sampled, one.poles, terms="PI")
+    law = Law(cl.Kp, None, np.eye(1), np.nextafter(cl.Ki * one.dt, 0))
+    plant, request = from_system(sampled, None), Request(one.poles, True)
+    exact = without_rounding(plant, assess(plant, law, Spectrum(one.poles), request), request)
+    true = awkward.errors(awkward.true_poles(one, law.Kp, law.Ki / one.dt), one.poles, True)[0]
+    assert exact.error >= true - 1e-13
+
+
+@pytest.mark.parametrize("seed", [6733, 18396])
+def test_a_miss_by_the_rounding_of_the_integral_gain_is_told(seed):
+    assert awkward.verdict(awkward.problem(seed)) != "silent miss"
