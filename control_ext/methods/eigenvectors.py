@@ -79,7 +79,7 @@ class Designer:
         self.indices = assignment.reduced.form.indices
         self.shortest = jordan_chains(assignment.poles, self.indices) or []
         self.metric = assignment.reduced.metric()
-        self._known: dict[tuple[tuple[Chain, ...], float, bool], list[Candidate]] = {}
+        self._known: dict[tuple[tuple[Chain, ...], float, bool], Candidate | None] = {}
 
     def fits(self) -> bool:
         """Whether the admissible subspaces fit in memory."""
@@ -104,14 +104,14 @@ class Designer:
     def goal(self, weight: float) -> Goal:
         return Goal(self.metric, weight, self.request.derivative)
 
-    def solved(self, chains: list[Chain], goal: Goal) -> list[Candidate]:
+    def solved(self, chains: list[Chain], goal: Goal) -> Candidate | None:
         """The design, if there is one. The search for margins asks for it before "robust" does."""
         key = tuple(chains), goal.weight, goal.metric is None
         if key not in self._known:
-            self._known[key] = list(self._solve(chains, goal))
+            self._known[key] = self._solve(chains, goal)
         return self._known[key]
 
-    def _solve(self, chains: list[Chain], goal: Goal) -> Iterator[Candidate]:
+    def _solve(self, chains: list[Chain], goal: Goal) -> Candidate | None:
         reduced, request = self.assignment.reduced, self.request
         K, eigenvectors = optimise(
             reduced, chains, chain_spaces(reduced.form, chains, request.rest), goal
@@ -120,12 +120,13 @@ class Designer:
         if K is not None:
             with suppress(np.linalg.LinAlgError):
                 K = convert(self.assignment, K, request.derivative)
-                yield Candidate(method, K if self.mix is None else self.mix @ K, eigenvectors)
+                return Candidate(method, K if self.mix is None else self.mix @ K, eigenvectors)
+        return None
 
     def chosen(self, radius: float, goal: Goal) -> Candidate | None:
         """The design with the shortest chains, unless those rest on a barely reachable state."""
         reduced, tried = self.assignment.reduced, [self.chains(radius, self.indices)]
-        best = next(iter(self.solved(tried[0], goal)), None)
+        best = self.solved(tried[0], goal)
         if radius or len(set(self.assignment.poles.tolist())) < reduced.form.size:
             slow = self.request.rest and abs(self.assignment.poles - 1).min() < _NEAR_REST
             worth = _WORTH_IF_SAMPLED if slow else _WORTH_LONGER_CHAINS
@@ -133,19 +134,20 @@ class Designer:
                 chains = self.chains(radius, indices)
                 if chains not in tried and _fits(reduced.form, chains):
                     tried.append(chains)
-                    for other in self.solved(chains, goal):
-                        if not best or not norm(best.K) <= worth * norm(other.K):
-                            best = other
+                    other = self.solved(chains, goal)
+                    if other and (not best or not norm(best.K) <= worth * norm(other.K)):
+                        best = other
         return best
 
     def polished(self, radius: float, goal: Goal) -> Candidates:
         if candidate := self.chosen(radius, goal):
             yield from with_polish(self.whole, candidate, self.request.derivative)
 
-    def least(self, weight: float) -> Iterator[Candidate]:
+    def least(self, weight: float) -> list[Candidate]:
         """One chain for each repeated pole is the general case, and may need less gain."""
         poles, shortest = self.assignment.poles, self.shortest
-        yield from self.solved(shortest, self.goal(weight))
+        found = [self.solved(shortest, self.goal(weight))]
         longest = jordan_chains(poles, [len(poles)]) or []
         if weight == 1 and longest != shortest and _fits(self.assignment.reduced.form, longest):
-            yield from self.solved(longest, self.goal(weight))
+            found.append(self.solved(longest, self.goal(weight)))
+        return [candidate for candidate in found if candidate]

@@ -52,7 +52,8 @@ def margin_candidates(assignment: Assignment, request: Request) -> Candidates:
         )
     designer = None
     if form.rank > 1:
-        yield from _by_margin(designer := Designer(assignment, request), by_default=False)
+        designer = Designer(assignment, request)
+        yield from _by_margin(designer, by_default=False)
     for candidate in optimised_candidates(assignment, request, designer):
         yield candidate._replace(method="margin") if isinstance(candidate, Candidate) else candidate
 
@@ -61,7 +62,8 @@ def tolerant_candidates(assignment: Assignment, request: Request) -> Candidates:
     """Those of "auto" after any of "margin" that beat a first one that is not tolerant."""
     form, designer = assignment.reduced.form, None
     if form.rank > 1 and form.size <= _MOST_BY_DEFAULT and not request.gain_weight:
-        yield from _by_margin(designer := Designer(assignment, request), by_default=True)
+        designer = Designer(assignment, request)
+        yield from _by_margin(designer, by_default=True)
     yield from auto_candidates(assignment, request, designer)
 
 

@@ -127,6 +127,7 @@ class Conditioning:
         def gradient() -> Array:
             factor, turned = 2 / total, W.T
             gram = (turned * lengths).dot(W)
+            # factor (V diag(mean duals) - gram W'); the flags are by place, which is quicker.
             slope = dgemm(-factor, gram.T, W, factor, V * mean.dot(duals), 0, 1, 1)
             return self.pulled_back(slope.T)
 
