@@ -1,6 +1,5 @@
 """What a printed report shows besides its own fields: the gains, and the margins."""
 
-from functools import cached_property
 from typing import Any
 
 import control as ct
@@ -9,6 +8,7 @@ import numpy as np
 from ..numerics.feedback.law import Law
 from ..numerics.feedback.wiring import Wiring, loop_poles
 from ..numerics.linalg.dense import Array
+from ..runtime.cached import cached_property
 from ..runtime.scope import working
 from .margins import Margins, measure
 from .storage import init_system, make_wiring, system_parts, wiring_options

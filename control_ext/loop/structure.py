@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from operator import index
 from typing import Any
 
@@ -21,6 +20,7 @@ from ..numerics.sparse.pencil import Pencil
 from ..parse.plant import build_system
 from ..parse.sparse import input_columns, sensor_rows, whole_matrix
 from ..parse.storage import restore, store
+from ..runtime.cached import cached_property
 from ..runtime.scope import working
 from .storage import frozen
 

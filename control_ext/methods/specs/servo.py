@@ -1,7 +1,5 @@
 """A plant with outputs to track, as the search for a specification sees it."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ...numerics.feedback.hardware import Timing
@@ -15,6 +13,7 @@ from ...numerics.linalg.spectrum import growth
 from ...parse.plant import Plant, system_of, wiring_of
 from ...pipeline.request import Surroundings
 from ...pipeline.tracking import resting_point, tracked_part
+from ...runtime.cached import cached_property
 from ..hardware import Rig
 
 # A disturbance counts as gone once its effect stays below this share of its peak.

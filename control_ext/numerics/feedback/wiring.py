@@ -5,11 +5,11 @@ derivative term. Each signal is written as a matrix on (states, references, meas
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from ...runtime.cached import cached_property
 from ..linalg.dense import Array, norm, shifted, solve
 from .estimator import Estimator, estimator
 from .hardware import Driven, Timing, driven
